@@ -1,0 +1,1 @@
+//! Translates the word-level IR to LLVM.

@@ -1,0 +1,207 @@
+//! The shape of a row of the table, and look-up. The rows are in one file for each topic.
+
+use crate::{ArithmeticOp, Comparison, Domain};
+
+/// Declares the operations of a topic that the runtime carries out, and their rows.
+///
+/// A row reads `Operation: place dialects "name(Arguments)" "modes" "help";`.
+macro_rules! operations {
+    ($(#[$doc:meta])* $topic:ident as $lowering:ident;
+     $($op:ident: $place:ident $dialects:ident $call:literal $modes:literal $help:literal;)*) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        pub enum $topic {
+            $(#[doc = concat!("`", $call, "`.")] $op,)*
+        }
+
+        pub(super) const ROWS: &[super::Builtin] = &[$(super::Builtin {
+            call: $call,
+            modes: $modes,
+            place: super::Place::$place,
+            dialects: super::Dialects::$dialects,
+            lowering: super::Lowering::$lowering($topic::$op),
+            help: $help,
+        }),*];
+    };
+}
+
+mod control;
+mod data;
+mod devices;
+mod inline;
+
+pub use control::ControlOp;
+pub use data::DataOp;
+pub use devices::DeviceOp;
+
+const TOPICS: [&[Builtin]; 4] = [inline::ROWS, data::ROWS, control::ROWS, devices::ROWS];
+const ROW_BITS: u32 = 10;
+
+/// One built-in predicate.
+#[derive(Debug)]
+pub struct Builtin {
+    /// The name with a name for each argument, as the reference shows it.
+    pub call: &'static str,
+    /// One letter for each argument: see [`Mode`].
+    modes: &'static str,
+    /// Where a call may stand.
+    pub place: Place,
+    /// Who may call it.
+    pub dialects: Dialects,
+    /// How it is compiled.
+    pub lowering: Lowering,
+    /// What it does, in a sentence.
+    pub help: &'static str,
+}
+
+/// Where a built-in may be called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    /// Only in a guard.
+    Guard,
+    /// Only in a body.
+    Body,
+    /// In a guard, where a fault fails the clause, or in a body, where it raises an exception.
+    Both,
+}
+
+/// Which programs see a built-in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialects {
+    /// Every dialect.
+    All,
+    /// Only `pdss`.
+    Pdss,
+    /// `klic` and `ghc`, the dialects that have functors.
+    Klic,
+    /// Only the library and code that the compiler generates. The name begins with `$`.
+    Library,
+}
+
+/// How a built-in treats one argument.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// `+`: waits for the argument, and may keep or update it.
+    Input,
+    /// `r`: waits for the argument and only reads it, so the reference is not duplicated.
+    Read,
+    /// `i`: waits for the argument, which must be an integer.
+    Integer,
+    /// `?`: takes the argument as it is, bound or not.
+    Any,
+    /// `-`: unifies the argument with a result.
+    Output,
+}
+
+/// How a call of a built-in is compiled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lowering {
+    /// A test of the kind of its one argument, which joins the clause index.
+    Test(TypeTest),
+    /// A comparison of its two arguments.
+    Compare(Domain, Comparison),
+    /// An assignment of the operation's result to the last argument.
+    Arithmetic(ArithmeticOp),
+    /// A runtime operation on terms.
+    Data(DataOp),
+    /// A runtime operation on goals and Sho-en.
+    Control(ControlOp),
+    /// A runtime operation on the outside world.
+    Device(DeviceOp),
+}
+
+/// A class of bound terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum TypeTest {
+    /// Anything bound.
+    Bound,
+    /// An atom.
+    Atom,
+    /// An integer.
+    Integer,
+    /// An atom or an integer.
+    Atomic,
+    /// A floating-point number.
+    Float,
+    /// A list cell.
+    List,
+    /// A vector.
+    Vector,
+    /// A string.
+    String,
+}
+
+impl Builtin {
+    /// The predicate's name.
+    pub fn name(&self) -> &'static str {
+        self.call.split('(').next().unwrap_or(self.call)
+    }
+
+    /// The number of arguments.
+    pub fn arity(&self) -> usize {
+        self.modes.len()
+    }
+
+    /// The mode of each argument.
+    pub fn modes(&self) -> impl Iterator<Item = Mode> + use<> {
+        self.modes.bytes().map(|letter| match letter {
+            b'+' => Mode::Input,
+            b'r' => Mode::Read,
+            b'i' => Mode::Integer,
+            b'-' => Mode::Output,
+            _ => Mode::Any,
+        })
+    }
+}
+
+/// Names a row of the table. Its number is part of the ABI of compiled code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct BuiltinId(u32);
+
+impl BuiltinId {
+    /// Every built-in, topic by topic.
+    pub fn all() -> impl Iterator<Item = BuiltinId> {
+        (0u32..).zip(TOPICS).flat_map(|(topic, rows)| {
+            (0..rows.len() as u32).map(move |row| BuiltinId(topic << ROW_BITS | row))
+        })
+    }
+
+    /// The first built-in that is compiled in this way.
+    ///
+    /// # Panics
+    ///
+    /// If there is none. Every `Data`, `Control` and `Device` operation has its row.
+    pub fn of(lowering: Lowering) -> BuiltinId {
+        BuiltinId::all().find(|id| id.get().lowering == lowering).expect("the operation has a row")
+    }
+
+    /// The row.
+    pub fn get(self) -> &'static Builtin {
+        &TOPICS[(self.0 >> ROW_BITS) as usize][(self.0 & ((1 << ROW_BITS) - 1)) as usize]
+    }
+
+    /// The number by which compiled code names the built-in.
+    pub fn number(self) -> u32 {
+        self.0
+    }
+
+    /// Reverses [`BuiltinId::number`].
+    pub fn from_number(number: u32) -> BuiltinId {
+        BuiltinId(number)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_row_has_a_mode_for_each_argument() {
+        for row in BuiltinId::all().map(BuiltinId::get) {
+            let arguments = row.call.matches(['(', ',']).count();
+            assert_eq!(arguments, row.arity(), "{}", row.call);
+            assert!(row.modes.chars().all(|mode| "+ri?-".contains(mode)), "{}", row.call);
+            assert_eq!(row.name().starts_with('$'), row.dialects == Dialects::Library);
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Built-ins that inspect and make terms.
+
+operations! {
+    /// An operation on terms.
+    DataOp as Data;
+
+    Same: Guard Library "$same(X, Y)" "rr" "X and Y are the same term: a guard unification.";
+    Diff: Guard Pdss "diff(X, Y)" "rr" "X and Y differ somewhere. X \\= Y means this in pdss and ghc.";
+    DiffFunctors: Guard Klic "diff(X, Y)" "rr" "The principal functors differ. X \\= Y means this in klic.";
+    Compare: Guard All "compare(X, Y, Order)" "rr-" "Order is below, at or above 0 as X is before, equal to or after Y in the standard order.";
+    Hash: Guard Klic "hash(X, Hash)" "r-" "Hash is a non-negative integer computed from all of X.";
+    HashGuard: Guard Klic "hash(X, Hash, Same)" "+--" "As hash/2; Same is X.";
+    HashKeep: Body Pdss "hash(X, Hash, Same)" "+--" "Hash is a non-negative integer computed from X; Same is X.";
+    Unbound: Body All "unbound(X, Result)" "?-" "Result is {X} if X is bound now, and otherwise a vector of two integers and X. Never waits.";
+    Ground: Body Library "$ground(X, Done)" "?-" "Done is [] once X holds no unbound variable.";
+
+    VectorSize: Guard All "vector(X, Size)" "r-" "X is a vector of Size elements.";
+    VectorSizeKeep: Body All "vector(Vector, Size, Same)" "+--" "Vector has Size elements; Same is Vector.";
+    NewVector: Body All "new_vector(Vector, Size)" "-+" "Vector holds Size zeros. Outside pdss, Size may be the list of elements.";
+    VectorElement: Both All "vector_element(Vector, Index, Element)" "ri-" "Element is at Index, counted from 0.";
+    VectorElementKeep: Body All "vector_element(Vector, Index, Element, Same)" "+i--" "As vector_element/3; Same is Vector.";
+    SetVectorElement: Body All "set_vector_element(Vector, Index, Element, New)" "+i?-" "New is Vector with Element at Index.";
+    SwapVectorElement: Body All "set_vector_element(Vector, Index, Old, Element, New)" "+i-?-" "New is Vector with Element at Index, where Old was.";
+
+    StringSize: Guard All "string(X, Size, Bits)" "r--" "X is a string of Size elements, each Bits wide.";
+    StringSizeKeep: Body All "string(String, Size, Bits, Same)" "+---" "String has Size elements, each Bits wide; Same is String.";
+    NewString: Body All "new_string(String, Size, Bits)" "-+i" "String holds Size zeros of 1 to 32 Bits. Outside pdss, Size may be the list of elements.";
+    StringElement: Both All "string_element(String, Index, Element)" "ri-" "Element is at Index, counted from 0.";
+    StringElementKeep: Body All "string_element(String, Index, Element, Same)" "+i--" "As string_element/3; Same is String.";
+    SetStringElement: Body All "set_string_element(String, Index, Element, New)" "+ii-" "New is String with Element at Index.";
+    Substring: Body All "substring(String, Start, Length, Part, Same)" "+ii--" "Part is the Length elements from Start on; Same is String.";
+    SetSubstring: Body All "set_substring(String, Start, Part, New)" "+ir-" "New is String with Part written over it at Start.";
+    AppendString: Body All "append_string(Front, Back, Whole)" "rr-" "Whole is Front followed by Back.";
+    StringLess: Guard Klic "string_less_than(X, Y)" "rr" "String X is before string Y in dictionary order.";
+    StringNotLess: Guard Klic "string_not_less_than(X, Y)" "rr" "String X is not before string Y in dictionary order.";
+    SearchCharacter: Body Klic "search_character(String, Start, End, Character, Index)" "riii-" "Index is the first place of Character from Start to before End, or -1.";
+
+    Element: Both Library "$element(Array, Index, Element)" "ri-" "The element of a vector or a string.";
+    Split: Body Library "$split(Array, At, Lower, Upper)" "+i--" "Cuts a vector or a string in two.";
+    Join: Body Library "$join(Lower, Upper, Joined)" "++-" "Joins two vectors or two strings.";
+
+    Functor: Both Klic "functor(X, Name, Arity)" "r--" "X has this principal functor. Other terms are their own Name, with Arity 0.";
+    Arg: Both Klic "arg(Position, Term, Argument)" "ir-" "Argument is at Position, counted from 1.";
+    NewFunctor: Body Klic "new_functor(Term, Name, Arity)" "-+i" "Term has this principal functor, and zeros as arguments.";
+    Rotcnuf: Body Klic "rotcnuf(Term, Name, Arity)" "-+i" "Term has this principal functor, and new variables as arguments.";
+    SetArg: Body Klic "setarg(Position, Term, Argument, New)" "i+?-" "New is Term with Argument at Position.";
+    SwapArg: Body Klic "setarg(Position, Term, Old, Argument, New)" "i+-?-" "New is Term with Argument at Position, where Old was.";
+
+    InternAtom: Body All "intern_atom(Atom, Name)" "-r" "Atom has the string Name as its name.";
+    NewAtom: Body All "new_atom(Atom)" "-" "Atom differs from every other atom.";
+    AtomName: Body All "atom_name(Atom, Name)" "r-" "Name is the name of Atom, as a string.";
+    AtomNumber: Body All "atom_number(Atom, Number)" "r-" "Number identifies Atom within this run.";
+}

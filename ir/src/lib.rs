@@ -1,0 +1,1 @@
+//! Analyses the core language and lowers it to the word-level IR.

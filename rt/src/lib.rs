@@ -1,0 +1,1 @@
+//! The KL1 runtime: heap, collector, scheduler, Sho-en and devices.
