@@ -5,10 +5,29 @@
 
 #![forbid(unsafe_code)]
 
+mod characters;
+mod decode;
+mod encoding;
+mod error;
+mod lexer;
 mod name;
+mod operators;
+mod parser;
+mod reader;
+mod scanner;
 mod span;
 mod term;
+mod token;
 
+pub use decode::{DecodeError, Decoded, decode};
+pub use encoding::Encoding;
+pub use error::{SyntaxError, SyntaxErrorKind};
+pub use lexer::tokens;
 pub use name::Name;
+pub use operators::{OperatorKind, Operators};
+pub use parser::MAX_DEPTH;
+pub use reader::Reader;
+pub use scanner::ClauseScanner;
 pub use span::{FileId, Span};
 pub use term::{Dialect, Term, TermKind};
+pub use token::{Token, TokenKind};

@@ -1,5 +1,6 @@
 //! The names of atoms, variables, predicates and modules.
 
+use std::borrow::Borrow;
 use std::fmt;
 use std::sync::Arc;
 
@@ -28,6 +29,12 @@ impl From<&[u8]> for Name {
 impl From<&str> for Name {
     fn from(text: &str) -> Name {
         text.as_bytes().into()
+    }
+}
+
+impl Borrow<[u8]> for Name {
+    fn borrow(&self) -> &[u8] {
+        self.bytes()
     }
 }
 

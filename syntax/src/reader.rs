@@ -1,0 +1,47 @@
+//! Reads the clauses of a text one by one.
+//!
+//! Each call takes the text up to the next full stop, whether or not it is a term, so one error
+//! never hides those of later clauses.
+
+use crate::lexer::{Enclosure, Lexer};
+use crate::parser::parse_clause;
+use crate::{Dialect, Encoding, FileId, Operators, SyntaxError, Term};
+
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+/// A source of terms.
+pub struct Reader<'a> {
+    lexer: Lexer<'a>,
+}
+
+impl<'a> Reader<'a> {
+    /// A reader at the start of `text`, which may be any bytes. A first line of `#!` is skipped.
+    pub fn new(text: &'a [u8], file: FileId, dialect: Dialect) -> Reader<'a> {
+        let mut lexer = Lexer::new(text, file, dialect);
+        if text.starts_with(BYTE_ORDER_MARK) {
+            lexer.offset = BYTE_ORDER_MARK.len();
+        } else if let [b'#', b'!', b'/', ..]
+        | [b'#', b'!', b' ', b'/' | b'a'..=b'z', ..]
+        | [b'#', b'!', b'a'..=b'z', ..] = text
+        {
+            lexer.offset = Enclosure::LineComment.closed_in(text, dialect).unwrap_or(text.len());
+        }
+        Reader { lexer }
+    }
+
+    /// Says what the text was decoded from, so that quoted text gets back the bytes that it had.
+    pub fn with_encoding(mut self, encoding: Encoding) -> Reader<'a> {
+        self.lexer.encoding = encoding;
+        self
+    }
+
+    /// The next clause, or `None` if only white space and comments are left.
+    pub fn next_term(&mut self, operators: &Operators) -> Option<Result<Term, SyntaxError>> {
+        Some(parse_clause(&mut self.lexer, operators)?.map_err(|error| *error))
+    }
+
+    /// The offset just past the last full stop that was read.
+    pub fn offset(&self) -> usize {
+        self.lexer.offset
+    }
+}
