@@ -7,6 +7,7 @@
 
 mod characters;
 mod decode;
+mod display;
 mod encoding;
 mod error;
 mod lexer;
@@ -18,6 +19,7 @@ mod scanner;
 mod span;
 mod term;
 mod token;
+mod writer;
 
 pub use decode::{DecodeError, Decoded, decode};
 pub use encoding::Encoding;
@@ -31,3 +33,5 @@ pub use scanner::ClauseScanner;
 pub use span::{FileId, Span};
 pub use term::{Dialect, Term, TermKind};
 pub use token::{Token, TokenKind};
+pub use writer::{Style, Terms, VariableStyle, View, WriteOptions};
+pub use writer::{format_float, quote_atom, write_term};

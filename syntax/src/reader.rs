@@ -20,10 +20,7 @@ impl<'a> Reader<'a> {
         let mut lexer = Lexer::new(text, file, dialect);
         if text.starts_with(BYTE_ORDER_MARK) {
             lexer.offset = BYTE_ORDER_MARK.len();
-        } else if let [b'#', b'!', b'/', ..]
-        | [b'#', b'!', b' ', b'/' | b'a'..=b'z', ..]
-        | [b'#', b'!', b'a'..=b'z', ..] = text
-        {
+        } else if text.starts_with(b"#!") {
             lexer.offset = Enclosure::LineComment.closed_in(text, dialect).unwrap_or(text.len());
         }
         Reader { lexer }
