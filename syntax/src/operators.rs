@@ -136,10 +136,12 @@ impl Operators {
 
     /// Defines an operator, in place of any other of that name and position.
     ///
-    /// As in Prolog, priority 0 only removes. A priority above 1200 counts as 1200.
+    /// As in Prolog, priority 0 only removes, and `[]` is never an operator. A priority above 1200
+    /// counts as 1200.
     pub fn add(&mut self, priority: u32, kind: OperatorKind, name: Name) {
         let operator = Operator { priority: priority.min(CLAUSE_PRIORITY), kind };
-        *self.roles.entry(name).or_default().slot(kind) = (priority > 0).then_some(operator);
+        let operator = (priority > 0 && name != "[]").then_some(operator);
+        *self.roles.entry(name).or_default().slot(kind) = operator;
     }
 
     /// Removes the definition of `name` that has this kind, if there is one.
