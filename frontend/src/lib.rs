@@ -1,5 +1,33 @@
 //! Turns KL1 source into the dialect-free core language.
+//!
+//! [`compile`] runs the stages: `dialect` decides how each file is read, `load` groups clauses
+//! into modules, `expand` removes macros and resolves names, `lift` makes predicates of
+//! conditional branches, and `data_flow` orders guards. Nothing here does I/O: the library and
+//! macro files come from a [`Host`].
 
 #![forbid(unsafe_code)]
 
+mod builtin_index;
+mod compilation;
 pub mod core;
+mod data_flow;
+mod diagnostic;
+mod dialect;
+mod expand;
+mod inline_c;
+mod lift;
+mod load;
+mod module;
+mod occurrences;
+mod options;
+mod shape;
+mod sources;
+mod start;
+mod text;
+mod undefined;
+
+pub use compilation::{Compiled, compile};
+pub use diagnostic::{Diagnostic, Label, Severity, nearest, render};
+pub use options::{Host, Options, Start};
+pub use sources::Sources;
+pub use text::core_text;

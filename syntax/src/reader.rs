@@ -32,6 +32,11 @@ impl<'a> Reader<'a> {
         self
     }
 
+    /// Reads the clauses from here on in another dialect.
+    pub fn set_dialect(&mut self, dialect: Dialect) {
+        self.lexer.dialect = dialect;
+    }
+
     /// The next clause, or `None` if only white space and comments are left.
     pub fn next_term(&mut self, operators: &Operators) -> Option<Result<Term, SyntaxError>> {
         Some(parse_clause(&mut self.lexer, operators)?.map_err(|error| *error))

@@ -1,0 +1,249 @@
+//! The state of one compilation, and the order of its stages.
+//!
+//! A predicate gets its id when it is first reached and its clauses when its turn in the queue
+//! comes. The user's predicates are all reached; a library module is not even read until named.
+
+use std::collections::VecDeque;
+use std::mem;
+
+use kl1c_builtins::{Numbers, Semantics};
+use kl1c_syntax::{Dialect, FileId, Name, decode};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::core::{Foreign, ForeignId, Module, ModuleId, PredId, Predicate, Program};
+use crate::inline_c::InlineC;
+use crate::module::SourceModule;
+use crate::{Diagnostic, Host, Options, Sources, dialect, expand, load, start};
+
+/// The outcome of [`compile`].
+#[derive(Debug)]
+pub struct Compiled {
+    /// The program, unless there was an error.
+    pub program: Option<Program>,
+    /// The predicate made for [`crate::Start::Goal`], and the names of its arguments.
+    pub goal: Option<(PredId, Vec<Name>)>,
+    /// Every error and warning, in the order of the text.
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+/// Compiles files, and the parts of the library that they reach, to the core language.
+///
+/// Library modules and macro files are added to `sources` as they are read.
+pub fn compile(
+    sources: &mut Sources,
+    files: &[FileId],
+    options: &Options,
+    host: &dyn Host,
+) -> Compiled {
+    let mut compilation = Compilation::new(sources, options, host);
+    let dialects = dialect::of_files(compilation.sources, files, options);
+    for (&file, dialect) in files.iter().zip(dialects) {
+        load::user_file(&mut compilation, file, dialect);
+    }
+    dialect::check_mixture(&mut compilation);
+    for module in 0..compilation.modules.len() {
+        compilation.reach_all(ModuleId(module as u32));
+    }
+    let goal = start::resolve(&mut compilation);
+    compilation.expand_reached();
+    compilation.finish(goal)
+}
+
+pub(crate) struct Compilation<'a> {
+    pub(crate) sources: &'a mut Sources,
+    pub(crate) options: &'a Options,
+    pub(crate) host: &'a dyn Host,
+    pub(crate) program: Program,
+    /// The source of each module of the program, by id.
+    pub(crate) modules: Vec<SourceModule>,
+    pub(crate) user_modules: FxHashMap<Name, ModuleId>,
+    /// The library modules that were asked for, whether or not they exist.
+    library_modules: FxHashMap<Name, Option<ModuleId>>,
+    /// The predicates that are reached but not expanded, each with its position in its module.
+    queue: VecDeque<(PredId, usize)>,
+    pub(crate) inline_c: InlineC,
+    diagnostics: Vec<Diagnostic>,
+    error_count: usize,
+}
+
+impl<'a> Compilation<'a> {
+    fn new(sources: &'a mut Sources, options: &'a Options, host: &'a dyn Host) -> Compilation<'a> {
+        Compilation {
+            sources,
+            options,
+            host,
+            program: Program::default(),
+            modules: Vec::new(),
+            user_modules: FxHashMap::default(),
+            library_modules: FxHashMap::default(),
+            queue: VecDeque::new(),
+            inline_c: InlineC::default(),
+            diagnostics: Vec::new(),
+            error_count: 0,
+        }
+    }
+
+    pub(crate) fn report(&mut self, diagnostic: Diagnostic) {
+        self.error_count += usize::from(diagnostic.is_error());
+        self.diagnostics.push(diagnostic);
+    }
+
+    pub(crate) fn error_count(&self) -> usize {
+        self.error_count
+    }
+
+    pub(crate) fn diagnostic_count(&self) -> usize {
+        self.diagnostics.len()
+    }
+
+    pub(crate) fn source(&self, module: ModuleId) -> &SourceModule {
+        &self.modules[module.index()]
+    }
+
+    pub(crate) fn source_mut(&mut self, module: ModuleId) -> &mut SourceModule {
+        &mut self.modules[module.index()]
+    }
+
+    /// Whether the user's modules, which come first and agree on this, are `pdss`.
+    fn is_pdss(&self) -> bool {
+        self.program.modules.first().is_some_and(|first| first.semantics.structures_are_vectors)
+    }
+
+    pub(crate) fn add_module(
+        &mut self,
+        name: Name,
+        dialect: Dialect,
+        is_library: bool,
+        source: SourceModule,
+    ) -> ModuleId {
+        let semantics = match dialect {
+            _ if is_library => {
+                Semantics { structures_are_vectors: self.is_pdss(), ..Semantics::KLIC }
+            }
+            Dialect::Pdss if self.options.wide => {
+                Semantics { numbers: Numbers::Wide, ..Semantics::PDSS }
+            }
+            Dialect::Pdss => Semantics::PDSS,
+            Dialect::Klic => Semantics::KLIC,
+            Dialect::Ghc => Semantics::GHC,
+        };
+        self.program.modules.push(Module { name, dialect, semantics, is_library });
+        self.modules.push(source);
+        ModuleId(self.modules.len() as u32 - 1)
+    }
+
+    pub(crate) fn add_predicate(&mut self, predicate: Predicate) -> PredId {
+        self.program.predicates.push(predicate);
+        PredId(self.program.predicates.len() as u32 - 1)
+    }
+
+    pub(crate) fn add_foreign(&mut self, function: Foreign) -> ForeignId {
+        self.program.foreign.push(function);
+        ForeignId(self.program.foreign.len() as u32 - 1)
+    }
+
+    /// The module that `name` means in the code of module `from`, unless it is compiled apart.
+    pub(crate) fn module_named(&mut self, name: &Name, from: ModuleId) -> Option<ModuleId> {
+        if !self.program[from].is_library {
+            if let Some(&module) = self.user_modules.get(name) {
+                return Some(module);
+            }
+            if self.options.known_modules.contains(name) {
+                return None;
+            }
+        }
+        self.library_module(name)
+    }
+
+    /// A library module, which is read if this is its first mention.
+    pub(crate) fn library_module(&mut self, name: &Name) -> Option<ModuleId> {
+        if let Some(&module) = self.library_modules.get(name) {
+            return module;
+        }
+        let host = self.host;
+        let variant = self.is_pdss().then(|| format!("{name}.pdss"));
+        let found = variant.into_iter().chain([name.to_string()]).find_map(|stem| {
+            let decoded = decode(host.library(&stem)?.as_bytes(), None).ok()?;
+            Some((format!("lib/{stem}.kl1"), decoded))
+        });
+        let module = found.map(|(path, decoded)| {
+            let file = self.sources.add(path, decoded);
+            load::library_file(self, file, name)
+        });
+        self.library_modules.insert(name.clone(), module);
+        module
+    }
+
+    /// A predicate of a module, which is from now on part of the program.
+    pub(crate) fn reach(&mut self, module: ModuleId, name: &Name, arity: usize) -> Option<PredId> {
+        let position = self.source(module).position(name, arity)?;
+        Some(self.reach_definition(module, position))
+    }
+
+    /// Makes every predicate of a module part of the program.
+    pub(crate) fn reach_all(&mut self, module: ModuleId) {
+        for position in 0..self.source(module).definitions.len() {
+            self.reach_definition(module, position);
+        }
+    }
+
+    fn reach_definition(&mut self, module: ModuleId, position: usize) -> PredId {
+        let definition = &self.source(module).definitions[position];
+        if let Some(id) = definition.id {
+            return id;
+        }
+        let id = self.add_predicate(Predicate {
+            module,
+            name: definition.name.clone(),
+            arity: definition.arity,
+            is_public: definition.is_public,
+            made_for: None,
+            declared_modes: definition.modes.clone(),
+            clauses: Vec::new(),
+            span: definition.span,
+        });
+        self.source_mut(module).definitions[position].id = Some(id);
+        self.queue.push_back((id, position));
+        id
+    }
+
+    /// A C function that a module declares, which is from now on part of the program.
+    pub(crate) fn reach_foreign(
+        &mut self,
+        module: ModuleId,
+        name: &Name,
+        arity: usize,
+    ) -> Option<ForeignId> {
+        let key = (name.clone(), arity);
+        let declaration = self.source(module).foreign.get(&key)?;
+        if declaration.id.is_some() {
+            return declaration.id;
+        }
+        let id = Some(self.add_foreign(declaration.function.clone()));
+        self.source_mut(module).foreign.get_mut(&key)?.id = id;
+        id
+    }
+
+    fn expand_reached(&mut self) {
+        while let Some((id, position)) = self.queue.pop_front() {
+            let module = self.program[id].module;
+            let clauses = mem::take(&mut self.source_mut(module).definitions[position].clauses);
+            expand::predicate(self, id, clauses);
+        }
+    }
+
+    fn finish(mut self, goal: Option<(PredId, Vec<Name>)>) -> Compiled {
+        if !self.program.foreign.is_empty() {
+            self.program.inline_c = self.inline_c.into_source();
+        }
+        let mut seen = FxHashSet::default();
+        self.diagnostics.retain(|diagnostic| seen.insert(diagnostic.clone()));
+        self.diagnostics.sort_by_key(|diagnostic| (diagnostic.span().is_none(), diagnostic.span()));
+        let is_sound = self.error_count == 0;
+        Compiled {
+            program: is_sound.then_some(self.program),
+            goal: goal.filter(|_| is_sound),
+            diagnostics: self.diagnostics,
+        }
+    }
+}

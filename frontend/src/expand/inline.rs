@@ -1,0 +1,74 @@
+//! Expands `inline:"C text":[Variable+Type, Variable-Type, ...]` in a guard.
+
+use kl1c_syntax::{self as syntax, Span, TermKind};
+
+use super::Expander;
+use crate::Diagnostic;
+use crate::core::{Foreign, ForeignArgument, ForeignSignature, ForeignType};
+use crate::shape::{elements, shape};
+
+/// The text names arguments by one digit.
+const MAX_ARGUMENTS: usize = 10;
+
+impl Expander<'_, '_> {
+    /// Expands what follows `inline:`.
+    pub(super) fn inline(&mut self, insertion: &syntax::Term, span: Span) {
+        if let Err(diagnostic) = self.try_inline(insertion, span) {
+            self.report(*diagnostic);
+        }
+    }
+
+    fn try_inline(&mut self, insertion: &syntax::Term, span: Span) -> Result<(), Box<Diagnostic>> {
+        if !self.is_in_guard() {
+            let error = Diagnostic::error("inline C can stand only in a guard");
+            return Err(Box::new(error.primary(span, "this is in a body")));
+        }
+        let (text, specifications) = match shape(insertion) {
+            (":", [text, list]) => (text, elements(list).ok_or_else(|| malformed(list, "a list"))?),
+            _ => (insertion, &[][..]),
+        };
+        let TermKind::String(code) = &text.kind else { return Err(malformed(text, "a string")) };
+        if let Some(extra) = specifications.get(MAX_ARGUMENTS) {
+            let message = format!("inline C is over the limit of {MAX_ARGUMENTS} arguments");
+            return Err(Box::new(Diagnostic::error(message).primary(extra.span, "")));
+        }
+        let mut terms = Vec::new();
+        let mut arguments = Vec::new();
+        for specification in specifications {
+            let (sign @ ("+" | "-"), [term, kind]) = shape(specification) else {
+                return Err(malformed(specification, "`Variable+Type` or `Variable-Type`"));
+            };
+            terms.push(self.term(term));
+            arguments.push(ForeignArgument { kind: argument_type(kind)?, is_output: sign == "-" });
+        }
+        let compilation = &mut *self.compilation;
+        let module = &compilation.program[compilation.program[self.owner].module].name;
+        let (inline_c, sources) = (&mut compilation.inline_c, &*compilation.sources);
+        let symbol = inline_c.add_function(module, code, terms.len(), text.span, sources)?;
+        let signature = ForeignSignature { arguments, is_inline: true };
+        let id = compilation.add_foreign(Foreign { symbol, signature, span });
+        self.emit_foreign(id, terms, span);
+        Ok(())
+    }
+}
+
+fn argument_type(term: &syntax::Term) -> Result<ForeignType, Box<Diagnostic>> {
+    Ok(match shape(term) {
+        ("any", []) => ForeignType::Any,
+        ("bound", []) => ForeignType::Bound,
+        ("atomic", []) => ForeignType::Atomic,
+        ("int", []) => ForeignType::Long,
+        ("atom", []) => ForeignType::Atom,
+        ("list", []) => ForeignType::List,
+        ("functor", []) | ("object", [] | [_]) => ForeignType::Structure,
+        _ => return Err(malformed(term, "any, bound, atomic, int, atom, list, functor or object")),
+    })
+}
+
+fn malformed(culprit: &syntax::Term, expected: &str) -> Box<Diagnostic> {
+    Box::new(
+        Diagnostic::error("malformed inline C")
+            .primary(culprit.span, format!("expected {expected}"))
+            .hint("For example: `inline:\"%1 = makeint(intval(%0) + 1);\":[X+int, Y-int]`"),
+    )
+}
