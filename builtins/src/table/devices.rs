@@ -48,7 +48,7 @@ operations! {
     ClearOperators: Body Library "$clear_operators(Stream, Same)" "i-" "Removes every operator of the stream.";
     Operators: Body Library "$operators(Stream, Operators, Same)" "i--" "Lists {Name, Priority, Type} for each operator, in the order of the names.";
 
-    PrologStart: Body Library "$prolog_start(Name, Done)" "r-" "Claims instream or outstream, each of which a run may call once.";
+    PrologStart: Body Library "$prolog_start(Name, Operators, Done)" "rr-" "Claims instream or outstream, which a run may call once each, and defines each op(Priority, Type, Name) of a ground list.";
     PrologOutput: Body Library "$prolog_output(Ready, Request, Done)" "rr-" "Serves a ground request to outstream/1.";
     PrologInput: Body Library "$prolog_input(Ready, Request, Done)" "rr-" "Serves a ground request to instream/1.";
     PrologQuery: Body Library "$prolog_query(Name, Answer, Done)" "r--" "Serves a request that has an answer.";

@@ -1,0 +1,207 @@
+//! The devices: buffered streams, sockets, signals, timers and the calls of Unix.
+//!
+//! The library's stream servers are KL1, and call these built-ins for each message. One that
+//! cannot go on stops with a [`Wait`], having changed nothing, and the scheduler runs it again.
+
+mod bytes;
+mod channel;
+mod console;
+mod prolog;
+mod reading;
+mod signals;
+mod sockets;
+mod streams;
+mod system;
+mod terms;
+mod wait;
+
+use kl1c_builtins::DeviceOp;
+
+pub use wait::Wait;
+
+use crate::builtin::{Call, Outcome, Stop};
+use crate::exception::Exception;
+use crate::term::{Term, View};
+use channel::Stall;
+use streams::Handle;
+use wait::Event;
+
+/// A machine's connections to the outside world.
+pub struct Devices {
+    streams: streams::Streams,
+    signals: signals::Signals,
+    prolog: prolog::Prolog,
+    /// The command line, with the program's name first.
+    arguments: Vec<Vec<u8>>,
+    /// The processor times at `start_measure`.
+    measure_start: [i64; 2],
+    is_forked_child: bool,
+}
+
+impl Devices {
+    /// The devices of a program with this command line, its name first.
+    pub fn new(arguments: Vec<Vec<u8>>) -> Devices {
+        signals::ignore_write_signals();
+        Devices {
+            streams: streams::Streams::new(),
+            signals: signals::Signals::default(),
+            prolog: prolog::Prolog::default(),
+            arguments,
+            measure_start: [0; 2],
+            is_forked_child: false,
+        }
+    }
+
+    /// Writes out every buffer. An error describes the first write that failed.
+    pub fn flush_all(&mut self) -> Result<(), String> {
+        self.streams.flush_all()
+    }
+
+    /// Adds to the buffer of standard output. [`Devices::flush_all`] reports a failure.
+    pub fn write_stdout(&mut self, bytes: &[u8]) {
+        self.streams.write_stdout(bytes);
+    }
+
+    /// Waits for a line of standard input, and gives it without its newline. `None` is the end.
+    pub fn read_stdin_line(&mut self) -> Option<Vec<u8>> {
+        self.streams.await_stdin(|stdin| stdin.get_until(Some(b'\n'), usize::MAX)).flatten()
+    }
+
+    /// Whether the program has forked this process, which then has no main thread to return to.
+    pub fn is_forked_child(&self) -> bool {
+        self.is_forked_child
+    }
+
+    /// Closes all that a task has left open. [`Devices::flush_all`] reports a failed write.
+    pub fn close_all_files(&mut self) {
+        self.streams.close_all();
+        self.signals = signals::Signals::default();
+        self.prolog = prolog::Prolog::default();
+    }
+}
+
+/// Why a device built-in did not finish.
+enum Halt {
+    /// For a reason that lies in its arguments.
+    Stop(Stop),
+    /// For a reason that lies outside.
+    Stall(Stall),
+}
+
+impl From<Stop> for Halt {
+    fn from(stop: Stop) -> Halt {
+        Halt::Stop(stop)
+    }
+}
+
+impl From<Stall> for Halt {
+    fn from(stall: Stall) -> Halt {
+        Halt::Stall(stall)
+    }
+}
+
+/// The result of a device built-in, or of a step of one.
+type Served<T = ()> = Result<T, Halt>;
+
+/// Carries out a device built-in.
+pub fn run(call: &mut Call, op: DeviceOp) -> Outcome {
+    dispatch(call, op).map_err(|halt| match halt {
+        Halt::Stop(stop) => stop,
+        Halt::Stall(Stall::Blocked(wait)) => {
+            // Whoever is to send the input may be waiting for the prompt.
+            call.machine.devices.streams.show_stdout();
+            Stop::Blocked(wait)
+        }
+        Halt::Stall(Stall::Failed(reason)) => refusal(call, &reason, Term::NIL),
+    })
+}
+
+fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
+    use DeviceOp::*;
+    match op {
+        Put | PutSpaces | PutControl | Flush | TryFlush | SetBufferSize => {
+            in_turn(call, op, bytes::write)
+        }
+        GetByte | UngetByte | GetSome | GetUntil | InputState | Seek | Position => {
+            in_turn(call, op, bytes::read)
+        }
+        PutTerm | PutCutTerm | IoOutput => in_turn(call, op, terms::write),
+        UsePdssSyntax | AddOperator | RemoveOperator | ClearOperators | Operators => {
+            in_turn(call, op, terms::set_syntax)
+        }
+        GetTerm | GetTokens => in_turn(call, op, reading::read),
+        Accept => in_turn(call, op, |call, _, listener| sockets::accept(call, listener)),
+        Open | OpenStandard | OpenText | Pipe | SplitStream | Close | CloseText => {
+            bytes::open_or_close(call, op)
+        }
+        AwaitInput => bytes::await_input(call),
+        TextToFloat => reading::text_to_float(call),
+        ReadConsole | ReadInteger => console::read_integer(call),
+        DisplayConsole | PutConsole => console::write(call, op),
+        PrologStart | PrologOutput | PrologInput | PrologQuery => prolog::run(call, op),
+        Listen => sockets::listen(call),
+        Connect => sockets::connect(call),
+        AwaitConnection => sockets::await_connection(call),
+        CatchSignal | AwaitSignal | Clock | TimeOfDay | SleepUntil => time_and_signals(call, op),
+        Arguments | Times | StartMeasure | Measure | System | Fork | Kill | Getenv | Putenv => {
+            system::process(call, op)
+        }
+        Cd | Unlink | Mktemp | Access | Chmod | Umask | Directory | AbsolutePath | JoinPath
+        | MatchFiles => system::files(call, op),
+    }
+}
+
+/// Runs an operation whose first argument is a handle, and gives that back as the last.
+fn in_turn(
+    call: &mut Call,
+    op: DeviceOp,
+    operation: impl FnOnce(&mut Call, DeviceOp, Handle) -> Served,
+) -> Served {
+    operation(call, op, Handle(call.integer(0)))?;
+    call.set(call.site.arity - 1, call.argument(0));
+    Ok(())
+}
+
+fn time_and_signals(call: &mut Call, op: DeviceOp) -> Served {
+    match op {
+        DeviceOp::CatchSignal => {
+            let signal = call.integer(0);
+            let source = call.machine.devices.signals.catch(signal);
+            call.set_integer(1, source.map_or(-1, |source| source as i64));
+        }
+        DeviceOp::Clock => call.set_integer(0, wait::clock()),
+        DeviceOp::TimeOfDay => call.set_integer(0, wait::time_of_day()),
+        _ => {
+            let operand = call.integer(0);
+            let (has_come, event) = if op == DeviceOp::SleepUntil {
+                (wait::clock() >= operand, Event::Deadline(operand))
+            } else {
+                let source = operand as usize;
+                (call.machine.devices.signals.take(source), Event::Signal(source))
+            };
+            if !has_come {
+                return Err(Stop::Blocked(Wait::new(event).in_background()).into());
+            }
+            call.set(1, Term::NIL);
+        }
+    }
+    Ok(())
+}
+
+/// The exception for a request that cannot be served.
+fn refusal(call: &Call, reason: &str, culprit: Term) -> Stop {
+    Stop::Raise(Box::new(Exception::request(call.site, reason, culprit)))
+}
+
+/// The bytes of a term that must be a string.
+fn text_of(call: &Call, term: Term) -> Result<Vec<u8>, Stop> {
+    match term.view() {
+        View::String(string) if string.bits() <= 8 => Ok(string.bytes().into_owned()),
+        _ => Err(refusal(call, "expected a string of 8-bit characters", term)),
+    }
+}
+
+fn set_string(call: &mut Call, position: usize, bytes: &[u8]) {
+    let string = call.machine.heap.string(bytes);
+    call.set(position, string);
+}

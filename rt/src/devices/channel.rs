@@ -1,0 +1,378 @@
+//! A buffered file, pipe, socket or piece of memory.
+//!
+//! Invariant: an operation that stalls has consumed no input and accepted no output, so it can be
+//! run again. A search keeps its place meanwhile, so reading stays linear in the input.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom, Write};
+use std::os::fd::{AsRawFd, RawFd};
+use std::time::Duration;
+
+use kl1c_syntax::{ClauseScanner, Dialect};
+
+use super::wait::{self, Direction, Event, Wait};
+
+const CHUNK_BYTES: usize = 32 << 10;
+
+/// Why an operation did not finish.
+#[derive(Debug)]
+pub(super) enum Stall {
+    /// It can be tried again after this wait.
+    Blocked(Wait),
+    /// It failed, for the reason given.
+    Failed(String),
+}
+
+impl Stall {
+    /// The failure to do something, such as "read", to the file of this name.
+    pub(super) fn failed(verb: &str, name: &str, error: &io::Error) -> Stall {
+        let cause = error.to_string();
+        let cause = cause.split(" (os error").next().unwrap_or_default();
+        Stall::Failed(format!("cannot {verb} {name}: {cause}"))
+    }
+}
+
+/// The result of an operation on a channel.
+pub(super) type Progress<T> = Result<T, Stall>;
+
+/// How far a search of the pending input has come.
+#[derive(Default)]
+enum Search {
+    #[default]
+    None,
+    /// The byte is not among the first so many.
+    Byte(u8, usize),
+    Clause(Dialect, ClauseScanner),
+}
+
+/// A source and a sink of bytes.
+#[derive(Default)]
+pub(super) struct Channel {
+    /// What messages call it.
+    name: String,
+    /// `None` for a channel in memory.
+    file: Option<File>,
+    /// Whether a read may have to wait, as on anything but a regular file.
+    is_slow: bool,
+    is_terminal: bool,
+    input: Vec<u8>,
+    /// The bytes of `input` that have been consumed.
+    consumed: usize,
+    search: Search,
+    /// Whether a read has met the end of the input.
+    has_ended: bool,
+    /// How many reads the file has answered.
+    fills: u64,
+    lines: i64,
+    output: Vec<u8>,
+    /// The bytes of `output` that the file has taken.
+    written: usize,
+    buffer_bytes: usize,
+}
+
+impl Channel {
+    pub(super) fn new(file: File, name: impl Into<String>) -> Channel {
+        Channel {
+            name: name.into(),
+            is_slow: !file.metadata().is_ok_and(|metadata| metadata.is_file()),
+            is_terminal: file.is_terminal(),
+            file: Some(file),
+            buffer_bytes: CHUNK_BYTES,
+            ..Channel::default()
+        }
+    }
+
+    /// A channel that reads `text` and keeps all that is written.
+    pub(super) fn in_memory(text: Vec<u8>) -> Channel {
+        Channel { name: "a string".into(), input: text, ..Channel::default() }
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn file(&self) -> Option<&File> {
+        self.file.as_ref()
+    }
+
+    pub(super) fn is_terminal(&self) -> bool {
+        self.is_terminal
+    }
+
+    pub(super) fn fills(&self) -> u64 {
+        self.fills
+    }
+
+    /// The number of newlines consumed.
+    pub(super) fn lines(&self) -> i64 {
+        self.lines
+    }
+
+    /// Whether all input is consumed and a read has found no more.
+    pub(super) fn is_at_end(&self) -> bool {
+        self.has_ended && self.pending().is_empty()
+    }
+
+    /// Lets a terminal be read again after its end-of-file key.
+    pub(super) fn forget_end(&mut self) {
+        self.has_ended = false;
+    }
+
+    pub(super) fn set_buffer_bytes(&mut self, bytes: usize) {
+        self.buffer_bytes = bytes;
+    }
+
+    /// The next byte, if there is one, which stays unread.
+    pub(super) fn peek(&mut self) -> Progress<Option<u8>> {
+        if self.pending().is_empty() {
+            self.fill()?;
+        }
+        Ok(self.pending().first().copied())
+    }
+
+    pub(super) fn get_byte(&mut self) -> Progress<Option<u8>> {
+        let byte = self.peek()?;
+        self.consume(usize::from(byte.is_some()));
+        Ok(byte)
+    }
+
+    pub(super) fn unget_byte(&mut self, byte: u8) {
+        if self.consumed == 0 {
+            let room = self.input.len().max(1);
+            self.input.splice(..0, std::iter::repeat_n(0, room));
+            self.consumed = room;
+        }
+        self.consumed -= 1;
+        self.input[self.consumed] = byte;
+        self.lines -= i64::from(byte == b'\n');
+        self.search = Search::None;
+    }
+
+    /// Up to `most` bytes: fewer only at the end, or if no more have come yet.
+    pub(super) fn get_some(&mut self, most: usize) -> Progress<Vec<u8>> {
+        let wanted = if self.is_slow { most.min(1) } else { most };
+        while self.pending().len() < wanted && self.fill()? {}
+        Ok(self.consume(most.min(self.pending().len())).to_vec())
+    }
+
+    /// The bytes before `stop`, which is dropped, or else the first `most`. `None` at the end.
+    pub(super) fn get_until(&mut self, stop: Option<u8>, most: usize) -> Progress<Option<Vec<u8>>> {
+        loop {
+            let available = self.pending().len().min(most);
+            if let Some(stop) = stop {
+                let from = match self.search {
+                    Search::Byte(byte, searched) if byte == stop => searched.min(available),
+                    _ => 0,
+                };
+                let unseen = &self.pending()[from..available];
+                if let Some(index) = unseen.iter().position(|&byte| byte == stop) {
+                    return Ok(Some(self.consume(from + index + 1)[..from + index].to_vec()));
+                }
+                self.search = Search::Byte(stop, available);
+            }
+            if available == most || !self.fill()? {
+                return Ok((available > 0 || most == 0).then(|| self.consume(available).to_vec()));
+            }
+        }
+    }
+
+    /// The text up to and with the next full stop, or all that is left if there is none.
+    pub(super) fn get_clause(&mut self, dialect: Dialect) -> Progress<Vec<u8>> {
+        loop {
+            let mut scanner = match std::mem::take(&mut self.search) {
+                Search::Clause(begun, scanner) if begun == dialect => scanner,
+                _ => ClauseScanner::new(dialect),
+            };
+            let rest = self.has_ended.then_some(self.pending().len());
+            if let Some(length) = scanner.feed(self.pending(), self.has_ended).or(rest) {
+                return Ok(self.consume(length).to_vec());
+            }
+            self.search = Search::Clause(dialect, scanner);
+            self.fill()?;
+        }
+    }
+
+    fn pending(&self) -> &[u8] {
+        &self.input[self.consumed..]
+    }
+
+    fn consume(&mut self, length: usize) -> &[u8] {
+        let bytes = &self.input[self.consumed..][..length];
+        self.consumed += length;
+        self.lines += bytes.iter().filter(|&&byte| byte == b'\n').count() as i64;
+        self.search = Search::None;
+        bytes
+    }
+
+    /// Reads more input. Returns false at the end.
+    fn fill(&mut self) -> Progress<bool> {
+        if self.has_ended || self.file.is_none() {
+            self.has_ended = true;
+            return Ok(false);
+        }
+        self.send_what_fits()?;
+        let event = Event::Input { descriptor: self.descriptor(), fills: self.fills };
+        if self.is_slow && !wait::is_ready(self.descriptor(), Direction::In, Some(Duration::ZERO)) {
+            return Err(Stall::Blocked(Wait::new(event)));
+        }
+        self.input.drain(..std::mem::take(&mut self.consumed));
+        let mut chunk = [0; CHUNK_BYTES];
+        let length = match self.file.as_ref().map_or(Ok(0), |mut file| file.read(&mut chunk)) {
+            Ok(length) => length,
+            Err(error) if is_transient(&error) => return Err(Stall::Blocked(Wait::new(event))),
+            Err(error) if error.kind() == ErrorKind::ConnectionReset => 0,
+            Err(error) => return Err(Stall::failed("read", &self.name, &error)),
+        };
+        self.input.extend_from_slice(&chunk[..length]);
+        self.fills += 1;
+        self.has_ended = length == 0;
+        Ok(length > 0)
+    }
+
+    /// Writes `bytes`, unless earlier output still fills the buffer.
+    pub(super) fn put(&mut self, bytes: &[u8]) -> Progress<()> {
+        if self.output.len() > self.buffer_bytes {
+            self.flush()?;
+        }
+        self.append(bytes)
+    }
+
+    /// Writes `bytes`, however full the buffer is. Never blocks.
+    pub(super) fn append(&mut self, bytes: &[u8]) -> Progress<()> {
+        if !self.is_slow && self.file.is_some() && !self.input.is_empty() {
+            // In a file that is both read and written, output goes where reading has come to.
+            self.seek(SeekFrom::Current(0))?;
+        }
+        self.output.extend_from_slice(bytes);
+        if self.output.len() > self.buffer_bytes || self.is_terminal && bytes.contains(&b'\n') {
+            self.send_what_fits()?;
+        }
+        Ok(())
+    }
+
+    /// Writes the buffer out. If that fails the output is dropped, so it is reported once.
+    pub(super) fn flush(&mut self) -> Progress<()> {
+        let Some(mut file) = self.file.as_ref() else { return Ok(()) };
+        let mut result = Ok(());
+        while self.written < self.output.len() && result.is_ok() {
+            match file.write(&self.output[self.written..]) {
+                Ok(0) => {
+                    result =
+                        Err(Stall::failed("write to", &self.name, &ErrorKind::WriteZero.into()))
+                }
+                Ok(length) => self.written += length,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if is_transient(&error) => {
+                    return Err(Stall::Blocked(Wait::new(Event::Output(self.descriptor()))));
+                }
+                Err(error) => result = Err(Stall::failed("write to", &self.name, &error)),
+            }
+        }
+        self.output.clear();
+        self.written = 0;
+        result
+    }
+
+    /// Writes as much of the buffer out as needs no waiting.
+    pub(super) fn send_what_fits(&mut self) -> Progress<()> {
+        match self.flush() {
+            Err(Stall::Blocked(_)) => Ok(()),
+            result => result,
+        }
+    }
+
+    /// Writes the buffer out, halting the whole run. Gives up if nothing is taken for `patience`.
+    pub(super) fn drain(&mut self, patience: Option<Duration>) -> Result<(), String> {
+        loop {
+            match self.flush() {
+                Ok(()) => return Ok(()),
+                Err(Stall::Failed(message)) => return Err(message),
+                Err(_) if wait::is_ready(self.descriptor(), Direction::Out, patience) => {}
+                Err(_) => return Err(format!("cannot write to {}: nothing reads it", self.name)),
+            }
+        }
+    }
+
+    /// Takes the output that has not been written.
+    pub(super) fn take_output(&mut self) -> Vec<u8> {
+        let mut output = std::mem::take(&mut self.output);
+        output.drain(..std::mem::take(&mut self.written));
+        output
+    }
+
+    /// Moves in a file. Returns the new offset, or `None` if it cannot move there.
+    pub(super) fn seek(&mut self, target: SeekFrom) -> Progress<Option<u64>> {
+        self.flush()?;
+        let target = match target {
+            SeekFrom::Current(by) => SeekFrom::Current(by - self.pending().len() as i64),
+            absolute => absolute,
+        };
+        let offset = self.file.as_ref().and_then(|mut file| file.seek(target).ok());
+        if offset.is_some() {
+            self.input.clear();
+            (self.consumed, self.search, self.has_ended) = (0, Search::None, false);
+        }
+        Ok(offset)
+    }
+
+    /// The offset of the next byte to be read or written.
+    pub(super) fn position(&mut self) -> Progress<Option<i64>> {
+        self.flush()?;
+        let offset = self.file.as_ref().and_then(|mut file| file.stream_position().ok());
+        Ok(offset.map(|offset| offset as i64 - self.pending().len() as i64))
+    }
+
+    pub(super) fn descriptor(&self) -> RawFd {
+        self.file.as_ref().map_or(-1, File::as_raw_fd)
+    }
+}
+
+/// Whether the call that failed may succeed later.
+pub(super) fn is_transient(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::fd::OwnedFd;
+
+    use super::*;
+
+    fn pipe() -> (Channel, io::PipeWriter) {
+        let (reader, writer) = io::pipe().unwrap();
+        (Channel::new(OwnedFd::from(reader).into(), "a pipe"), writer)
+    }
+
+    #[test]
+    fn a_stalled_read_loses_nothing() {
+        let (mut channel, mut writer) = pipe();
+        writer.write_all(b"half a").unwrap();
+        assert!(matches!(channel.get_until(Some(b'\n'), usize::MAX), Err(Stall::Blocked(_))));
+        writer.write_all(b" line\nf('a. ").unwrap();
+        assert_eq!(channel.get_until(Some(b'\n'), usize::MAX).unwrap().unwrap(), b"half a line");
+        assert!(matches!(channel.get_clause(Dialect::Klic), Err(Stall::Blocked(_))));
+        writer.write_all(b"b'). x").unwrap();
+        drop(writer);
+        assert_eq!(channel.get_clause(Dialect::Klic).unwrap(), b"f('a. b'). ");
+        assert_eq!(channel.get_clause(Dialect::Klic).unwrap(), b"x");
+        assert!(channel.is_at_end());
+        assert_eq!(channel.lines(), 1);
+    }
+
+    #[test]
+    fn bytes_can_be_pushed_back_before_any_is_read() {
+        let mut channel = Channel::in_memory(b"c".to_vec());
+        channel.unget_byte(b'b');
+        channel.unget_byte(b'a');
+        assert_eq!(channel.get_some(9).unwrap(), b"abc");
+    }
+
+    #[test]
+    fn a_failed_write_is_reported_once() {
+        let mut channel = Channel::new(File::create("/dev/full").unwrap(), "the log");
+        channel.put(b"entry").unwrap();
+        let message = channel.drain(None).unwrap_err();
+        assert_eq!(message, "cannot write to the log: No space left on device");
+        assert!(channel.flush().is_ok());
+    }
+}

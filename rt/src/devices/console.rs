@@ -1,0 +1,44 @@
+//! The console built-ins, which are guards and so may halt the whole run but never block a goal.
+
+use kl1c_builtins::DeviceOp;
+use kl1c_syntax::{Dialect, Operators};
+
+use super::streams::Handle;
+use super::{Served, bytes, terms};
+use crate::builtin::{Call, Stop, bound};
+use crate::term::{Term, View};
+
+/// Reads the next word of standard input, and fails unless it is an integer.
+pub(super) fn read_integer(call: &mut Call) -> Served {
+    let streams = &mut call.machine.devices.streams;
+    let mut word = String::new();
+    while let Some(byte) = streams.await_stdin(|stdin| stdin.get_byte()).flatten() {
+        if !byte.is_ascii_whitespace() {
+            word.push(byte.into());
+        } else if !word.is_empty() {
+            break;
+        }
+    }
+    let numbers = call.site.semantics().numbers;
+    let value = word.parse().ok().filter(|&value| numbers.holds(value));
+    call.set_integer(0, value.ok_or(Stop::Fail)?);
+    Ok(())
+}
+
+pub(super) fn write(call: &mut Call, op: DeviceOp) -> Served {
+    let term = call.argument(0);
+    if !call.site.semantics().structures_are_vectors {
+        // In KLIC both built-ins print a line.
+        terms::print(call, Handle::STDOUT, bound(term)?)?;
+    } else if op == DeviceOp::DisplayConsole {
+        let operators = Operators::standard(Dialect::Pdss);
+        terms::put_term(call, Handle::STDOUT, term, &terms::pdss_options(call, &operators))?;
+    } else {
+        return match term.view() {
+            View::Integer(_) => bytes::put(call, Handle::STDOUT, term),
+            View::String(string) if string.bits() == 8 => bytes::put(call, Handle::STDOUT, term),
+            _ => Ok(()),
+        };
+    }
+    bytes::put(call, Handle::STDOUT, Term::integer(b'\n'.into()))
+}
