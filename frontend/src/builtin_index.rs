@@ -6,6 +6,8 @@ use kl1c_builtins::{BuiltinId, Dialects, Place};
 use kl1c_syntax::{Dialect, Name};
 use rustc_hash::FxHashMap;
 
+use crate::core::Module;
+
 static BY_NAME: LazyLock<FxHashMap<&[u8], Vec<BuiltinId>>> = LazyLock::new(|| {
     let mut index = FxHashMap::<_, Vec<_>>::default();
     for id in BuiltinId::all() {
@@ -23,7 +25,7 @@ impl Visible {
     pub(crate) const ANY_DIALECT: Visible =
         Visible(&[Dialects::All, Dialects::Klic, Dialects::Pdss]);
 
-    pub(crate) fn to(module: &crate::core::Module) -> Visible {
+    pub(crate) fn to(module: &Module) -> Visible {
         Visible(match module.dialect {
             _ if module.is_library => {
                 &[Dialects::All, Dialects::Library, Dialects::Klic, Dialects::Pdss]

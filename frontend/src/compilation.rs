@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::mem;
 
 use kl1c_builtins::{Numbers, Semantics};
-use kl1c_syntax::{Dialect, FileId, Name, decode};
+use kl1c_syntax::{Dialect, FileId, Name, Term, decode};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::core::{Foreign, ForeignId, Module, ModuleId, PredId, Predicate, Program};
@@ -62,6 +62,8 @@ pub(crate) struct Compilation<'a> {
     /// The predicates that are reached but not expanded, each with its position in its module.
     queue: VecDeque<(PredId, usize)>,
     pub(crate) inline_c: InlineC,
+    /// `op(Priority, Type, Name)` for each operator that a `ghc` module declares.
+    pub(crate) ghc_operators: Vec<Term>,
     diagnostics: Vec<Diagnostic>,
     error_count: usize,
 }
@@ -73,6 +75,7 @@ impl<'a> Compilation<'a> {
             options,
             host,
             program: Program::default(),
+            ghc_operators: Vec::new(),
             modules: Vec::new(),
             user_modules: FxHashMap::default(),
             library_modules: FxHashMap::default(),

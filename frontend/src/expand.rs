@@ -131,6 +131,11 @@ impl<'c, 'a> Expander<'c, 'a> {
         arm.follows_otherwise = clause.follows_otherwise;
         for (first, result) in results {
             self.close_pair(&mut arm, &end, first, result);
+            // A pair that is written only in the head is passed on, so it is no singleton.
+            let variable = &mut self.variables[first.index()];
+            if variable.occurrences.len() == 1 {
+                variable.name = None;
+            }
         }
         for stream in self.streams() {
             self.close_stream(&mut arm, &mut end, stream);

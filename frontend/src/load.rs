@@ -10,7 +10,7 @@ mod macro_file;
 use std::mem;
 use std::rc::Rc;
 
-use kl1c_syntax::{Dialect, FileId, Name, Operators, Reader, Span, Term};
+use kl1c_syntax::{Dialect, FileId, Name, Operators, Reader, Span, Term, TermKind};
 
 use crate::compilation::Compilation;
 use crate::core::{DeclaredMode, ModuleId};
@@ -33,8 +33,24 @@ pub(crate) fn user_file(compilation: &mut Compilation, file: FileId, dialect: Di
 pub(crate) fn library_file(compilation: &mut Compilation, file: FileId, name: &Name) -> ModuleId {
     let mut loader = Loader::new(compilation, Dialect::Klic, true);
     loader.read(file);
+    if name == "prelude_ghc" {
+        loader.clause(declared_operators(loader.compilation.ghc_operators.clone(), file));
+    }
     let source = loader.take_source();
     compilation.add_module(name.clone(), Dialect::Klic, true, source)
+}
+
+/// The clause by which `read` and `write` learn the operators of a `ghc` program.
+fn declared_operators(operators: Vec<Term>, file: FileId) -> Term {
+    let term = |kind| Term { kind, span: Span { file, start: 0, end: 0 } };
+    let compound = |name: &str, arguments| term(TermKind::Compound(name.into(), arguments));
+    let mut list = term(TermKind::Atom("[]".into()));
+    if !operators.is_empty() {
+        list = term(TermKind::List(operators, Box::new(list)));
+    }
+    let result = term(TermKind::Variable("Operators".into()));
+    let head = compound("declared_operators", vec![result.clone()]);
+    compound(":-", vec![head, compound("=", vec![result, list])])
 }
 
 struct Loader<'c, 'a> {

@@ -14,7 +14,7 @@ const MAX_SEARCHES: usize = 100;
 
 /// The predicate that a call asks for.
 #[derive(Clone, Copy)]
-pub(crate) struct Missing<'n> {
+pub(crate) struct Wanted<'n> {
     pub(crate) name: &'n Name,
     /// The number of arguments that are written.
     pub(crate) arity: usize,
@@ -23,7 +23,7 @@ pub(crate) struct Missing<'n> {
     pub(crate) span: Span,
 }
 
-impl Missing<'_> {
+impl Wanted<'_> {
     pub(crate) fn full_arity(self) -> usize {
         self.arity + self.implicit_arity
     }
@@ -45,7 +45,7 @@ struct Candidate<'c> {
     span: Option<Span>,
 }
 
-pub(crate) fn report_unqualified(compilation: &mut Compilation, wanted: Missing, site: Site) {
+pub(crate) fn report_unqualified(compilation: &mut Compilation, wanted: Wanted, site: Site) {
     if compilation.source(site.home).unread_words.contains(wanted.name.as_str()) {
         return;
     }
@@ -70,7 +70,7 @@ pub(crate) fn report_unqualified(compilation: &mut Compilation, wanted: Missing,
     compilation.report(diagnostic);
 }
 
-pub(crate) fn report_qualified(compilation: &mut Compilation, module: ModuleId, wanted: Missing) {
+pub(crate) fn report_qualified(compilation: &mut Compilation, module: ModuleId, wanted: Wanted) {
     if compilation.source(module).unread_words.contains(wanted.name.as_str()) {
         return;
     }
@@ -104,7 +104,7 @@ pub(crate) fn report_module(
     compilation.report(Diagnostic::new(severity, message).primary(span, label).hint(hint));
 }
 
-pub(crate) fn call_in_guard(wanted: Missing) -> Diagnostic {
+pub(crate) fn call_in_guard(wanted: Wanted) -> Diagnostic {
     let called = indicator(wanted.name, wanted.arity);
     Diagnostic::error(format!("a guard cannot call the predicate `{called}`"))
         .primary(wanted.span, "only built-in tests can stand in a guard")
@@ -117,8 +117,8 @@ pub(crate) fn arguments(count: usize) -> String {
 }
 
 /// The error for something that exists, but not for this place or dialect.
-fn misplaced(compilation: &Compilation, wanted: Missing, site: &Site) -> Option<Diagnostic> {
-    let Missing { name, arity, span, .. } = wanted;
+fn misplaced(compilation: &Compilation, wanted: Wanted, site: &Site) -> Option<Diagnostic> {
+    let Wanted { name, arity, span, .. } = wanted;
     let called = indicator(name, arity);
     let is_guard = site.place == Place::Guard;
     let other_place = if is_guard { Place::Body } else { Place::Guard };
@@ -144,6 +144,10 @@ fn misplaced(compilation: &Compilation, wanted: Missing, site: &Site) -> Option<
             "a conditional can stand only in a body".into(),
             "A guard can have alternatives: `( Tests ; Tests )`.".into(),
         ),
+        ("==" | "\\==", 2) => (
+            format!("undefined predicate `{called}`"),
+            "A guard compares terms with `=` and `\\=`, and integers with `=:=` and `=\\=`.".into(),
+        ),
         ("is", 2) => ("undefined predicate `is/2`".into(), "KL1 writes `X := Expression`.".into()),
         _ if is_for_other_place && is_guard => (
             format!("the built-in `{called}` can stand only in a body"),
@@ -163,14 +167,15 @@ fn misplaced(compilation: &Compilation, wanted: Missing, site: &Site) -> Option<
 }
 
 /// Says which other module has the predicate, if one does.
-fn elsewhere(compilation: &mut Compilation, wanted: Missing, site: &Site) -> Option<String> {
+fn elsewhere(compilation: &mut Compilation, wanted: Wanted, site: &Site) -> Option<String> {
     if site.place == Place::Guard || !may_search(compilation) {
         return None;
     }
     let mut modules: Vec<ModuleId> = compilation.user_modules.values().copied().collect();
     modules.sort();
     if compilation.program[site.home].dialect != Dialect::Pdss {
-        let everyday = ["builtin", "io"].map(|name| compilation.library_module(&name.into()));
+        let everyday =
+            ["builtin", "io", "functor_table"].map(|name| compilation.library_module(&name.into()));
         modules.extend(everyday.into_iter().flatten());
     }
     let module = modules.into_iter().find(|&module| {
@@ -206,7 +211,7 @@ fn definitions<'c>(
 }
 
 /// Points at the call, and at the candidate with the nearest name and then arity.
-fn suggest(diagnostic: Diagnostic, wanted: Missing, candidates: &[Candidate]) -> Diagnostic {
+fn suggest(diagnostic: Diagnostic, wanted: Wanted, candidates: &[Candidate]) -> Diagnostic {
     let mut label = format!("called here with {}", arguments(wanted.arity));
     if wanted.implicit_arity > 0 {
         label += &format!(", and {} from `-->`", wanted.implicit_arity);

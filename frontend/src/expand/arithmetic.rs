@@ -29,8 +29,13 @@ impl Expander<'_, '_> {
         }
         // With no operation to carry out, both PDSS and KLIC just unify.
         let value = self.term(source);
-        if self.dialect == Dialect::Klic && as_operand(&value, domain).is_none() {
-            self.report(not_a_number(Severity::Warning, source, domain));
+        let is_suspect = match self.dialect {
+            Dialect::Pdss => self.operation(source, other_domain(domain)).is_some(),
+            _ => as_operand(&value, domain).is_none(),
+        };
+        if is_suspect {
+            let diagnostic = not_a_number(Severity::Warning, source, domain);
+            self.report(diagnostic.primary(source.span, "it is unified as it stands"));
         }
         self.emit_unify(target, value, span);
     }
@@ -78,9 +83,11 @@ impl Expander<'_, '_> {
         }
         let term = self.term(source);
         as_operand(&term, domain).unwrap_or_else(|| {
-            let is_allowed = self.dialect == Dialect::Pdss;
-            let severity = if is_allowed { Severity::Warning } else { Severity::Error };
-            self.report(not_a_number(severity, source, domain));
+            self.report(match self.dialect {
+                Dialect::Pdss => not_a_number(Severity::Warning, source, domain)
+                    .primary(source.span, "this is a fault when it runs"),
+                _ => not_a_number(Severity::Error, source, domain),
+            });
             self.through_variable(term, domain, source.span)
         })
     }
@@ -249,6 +256,13 @@ fn domain_of_type(kind: ForeignType) -> Option<Domain> {
     }
 }
 
+fn other_domain(domain: Domain) -> Domain {
+    match domain {
+        Domain::Integer => Domain::Float,
+        Domain::Float => Domain::Integer,
+    }
+}
+
 fn noun(domain: Domain) -> &'static str {
     match domain {
         Domain::Integer => "an integer",
@@ -257,14 +271,15 @@ fn noun(domain: Domain) -> &'static str {
 }
 
 fn not_a_number(severity: Severity, source: &syntax::Term, domain: Domain) -> Diagnostic {
-    let (other, conversion) = match domain {
-        Domain::Integer => (Domain::Float, "Floats need `$:=`, `$<` and so on, or `int(F)`."),
-        Domain::Float => (Domain::Integer, "Write `2.0` for 2, and `float(I)` for an integer I."),
+    let conversion = match domain {
+        Domain::Integer => "Floats need `$:=`, `$<` and so on, or `int(F)`.",
+        Domain::Float => "Write `2.0` for 2, and `float(I)` for an integer I.",
     };
     let (name, operands) = shape(source);
     let is_in_other_domain = matches!(source.kind, TermKind::Integer(_) | TermKind::Float(_))
-        || operations(other).any(|op| op.symbol() == name && op.arity() == operands.len());
-    let message = format!("{} cannot stand in {} expression", describe(source), noun(domain));
+        || operations(other_domain(domain))
+            .any(|op| op.symbol() == name && op.arity() == operands.len());
+    let message = format!("{} is not {} expression", describe(source), noun(domain));
     let diagnostic = Diagnostic::new(severity, message).primary(source.span, "");
     if is_in_other_domain {
         return diagnostic.hint(conversion);

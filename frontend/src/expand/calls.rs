@@ -8,7 +8,7 @@ use super::goals::is_test_operator;
 use crate::core::{ForeignId, GoalKind, GuardKind, ModuleId, PredId, Term};
 use crate::module::{check_arity, implicit_arity};
 use crate::shape::{Argument, Call, indicator, quoted};
-use crate::undefined::{self, Missing};
+use crate::undefined::{self, Wanted};
 use crate::{Diagnostic, Severity};
 
 enum Callee {
@@ -27,7 +27,7 @@ impl Expander<'_, '_> {
             |argument| matches!(argument, Argument::Single(term) if self.implicit_pair(term).is_some()),
         );
         let takes_implicits = !self.is_in_braces && !self.is_in_guard();
-        let wanted = Missing {
+        let wanted = Wanted {
             name: call.name,
             arity: call.arity() + doubled.count(),
             implicit_arity: if takes_implicits { implicit_arity(&self.implicits) } else { 0 },
@@ -58,8 +58,8 @@ impl Expander<'_, '_> {
         }
     }
 
-    fn resolve(&mut self, wanted: Missing) -> Option<Callee> {
-        let Missing { name, arity, .. } = wanted;
+    fn resolve(&mut self, wanted: Wanted) -> Option<Callee> {
+        let Wanted { name, arity, .. } = wanted;
         if !self.is_in_guard()
             && let Some(id) = self.compilation.reach(self.home, name, wanted.full_arity())
         {
@@ -116,7 +116,7 @@ impl Expander<'_, '_> {
         self.compilation.program[id].is_public.then_some(id)
     }
 
-    fn resolve_qualified(&mut self, module: &Name, wanted: Missing) -> Option<Callee> {
+    fn resolve_qualified(&mut self, module: &Name, wanted: Wanted) -> Option<Callee> {
         if module == "builtin"
             && !self.is_hidden(module)
             && let Some(callee) = self.builtin(wanted.name, wanted.arity)
@@ -142,7 +142,7 @@ impl Expander<'_, '_> {
     }
 
     /// A predicate of a module, if this clause may call it. Reports why not otherwise.
-    pub(super) fn exported(&mut self, module: ModuleId, wanted: Missing) -> Option<PredId> {
+    pub(super) fn exported(&mut self, module: ModuleId, wanted: Wanted) -> Option<PredId> {
         let Some(id) = self.compilation.reach(module, wanted.name, wanted.full_arity()) else {
             undefined::report_qualified(self.compilation, module, wanted);
             return None;

@@ -6,10 +6,10 @@ use kl1c_builtins::{Comparison, ControlOp, DataOp, Lowering, TypeTest};
 use kl1c_syntax::{self as syntax, Name, Span};
 
 use super::Expander;
-use crate::Diagnostic;
 use crate::core::{GoalKind, Term};
 use crate::shape::{Argument, atom, indicator, name_and_arity, operands, quoted, shape};
-use crate::undefined::{self, Missing};
+use crate::undefined::{self, Wanted};
+use crate::{Diagnostic, Severity};
 
 impl Expander<'_, '_> {
     /// Whether a goal after `module:` is a method.
@@ -102,14 +102,9 @@ impl Expander<'_, '_> {
     fn call_generic(&mut self, name: &Name, arguments: Vec<Term>, span: Span) {
         let generic = "generic".into();
         let Some(module) = self.compilation.library_module(&generic) else {
-            return undefined::report_module(
-                self.compilation,
-                crate::Severity::Error,
-                &generic,
-                span,
-            );
+            return undefined::report_module(self.compilation, Severity::Error, &generic, span);
         };
-        let wanted = Missing { name, arity: arguments.len(), implicit_arity: 0, span };
+        let wanted = Wanted { name, arity: arguments.len(), implicit_arity: 0, span };
         if let Some(id) = self.exported(module, wanted) {
             self.emit_goal(GoalKind::Call(id, arguments), span);
         }
@@ -156,7 +151,7 @@ impl Expander<'_, '_> {
         };
         match self.compilation.module_named(&module, self.home) {
             Some(id) => {
-                self.exported(id, Missing { name, arity, implicit_arity: 0, span: term.span });
+                self.exported(id, Wanted { name, arity, implicit_arity: 0, span: term.span });
             }
             None => drop(self.is_left_to_run_time(&module, term.span)),
         }

@@ -54,7 +54,7 @@ impl Expander<'_, '_> {
             match *argument {
                 Argument::Single(term) => head.push(self.term(term)),
                 Argument::Pair(variable) => {
-                    let (first, result) = (self.pair_chain(variable), self.fresh());
+                    let (first, result) = (self.first_version(variable), self.fresh());
                     head.extend([Term::Variable(first), Term::Variable(result)]);
                     results.push((first, result));
                 }
@@ -67,7 +67,7 @@ impl Expander<'_, '_> {
         let mut terms = Vec::with_capacity(call.arguments.len());
         for argument in &call.arguments {
             let first = match *argument {
-                Argument::Pair(variable) => self.pair_chain(variable),
+                Argument::Pair(variable) => self.first_version(variable),
                 Argument::Single(term) => match self.implicit_pair(term) {
                     Some(first) => first,
                     None => {
@@ -80,17 +80,6 @@ impl Expander<'_, '_> {
             terms.extend([Term::Variable(old), Term::Variable(new)]);
         }
         terms
-    }
-
-    /// The chain of a variable that is written once and stands for two, so that no tool takes it
-    /// for a singleton.
-    fn pair_chain(&mut self, variable: &syntax::Term) -> VarId {
-        let first = self.first_version(variable);
-        let occurrences = &mut self.variables[first.index()].occurrences;
-        if occurrences.len() == 1 {
-            occurrences.push(variable.span);
-        }
-        first
     }
 
     /// Expands one of KLIC's macros on an argument pair, such as `S <= M`, if the goal is one.

@@ -117,14 +117,8 @@ impl Expansion<'_, '_> {
     fn notation(&self, term: &Term) -> Result<Option<TermKind>, Box<Diagnostic>> {
         let is_pdss = self.dialect == Dialect::Pdss;
         let (prefix, operand) = match shape(term) {
-            ("#", [Term { kind: TermKind::String(text), span }]) => {
+            ("#", [Term { kind: TermKind::String(text), span }]) if is_pdss || text.len() == 1 => {
                 return character(text, *span).map(Some);
-            }
-            ("-", [operand]) if shape(operand).0 == "#" => {
-                return Ok(match self.notation(operand)? {
-                    Some(TermKind::Integer(value)) => Some(TermKind::Integer(-value)),
-                    _ => None,
-                });
             }
             ("#", [prefix, operand]) => (prefix, operand),
             _ => return Ok(None),

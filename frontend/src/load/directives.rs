@@ -1,6 +1,6 @@
 //! Carries out the `:- ...` declarations of a file.
 
-use kl1c_syntax::{OperatorKind, Operators, Term, TermKind};
+use kl1c_syntax::{Dialect, OperatorKind, Operators, Term, TermKind};
 
 use super::{Loader, foreign};
 use crate::core::DeclaredMode;
@@ -93,6 +93,7 @@ impl Loader<'_, '_> {
         kind: &'t Term,
         names: &'t Term,
     ) -> Outcome<'t> {
+        let declared = [priority, kind];
         let TermKind::Integer(priority @ 0..=MAX_OPERATOR_PRIORITY) = priority.kind else {
             return Err((priority, "a priority from 0 to 1200"));
         };
@@ -102,6 +103,11 @@ impl Loader<'_, '_> {
         for term in items(names) {
             let name = atom(term).ok_or((term, "an atom"))?;
             self.operators.add(priority as u32, kind, name.clone());
+            if self.dialect == Dialect::Ghc {
+                let parts = declared.into_iter().chain([term]).cloned().collect();
+                let kind = TermKind::Compound("op".into(), parts);
+                self.compilation.ghc_operators.push(Term { kind, span: term.span });
+            }
         }
         Ok(())
     }
