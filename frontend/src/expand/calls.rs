@@ -23,9 +23,10 @@ enum Callee {
 
 impl Expander<'_, '_> {
     pub(super) fn call(&mut self, module: Option<&Name>, call: &Call) {
-        let doubled = call.arguments.iter().filter(
-            |argument| matches!(argument, Argument::Single(term) if self.implicit_pair(term).is_some()),
-        );
+        let doubled = call.arguments.iter().filter_map(|argument| match argument {
+            Argument::Single(term) => self.implicit_pair(term),
+            Argument::Pair(_) => None,
+        });
         let takes_implicits = !self.is_in_braces && !self.is_in_guard();
         let wanted = Wanted {
             name: call.name,
