@@ -1,1 +1,43 @@
 //! The KL1 runtime: heap, collector, scheduler, Sho-en and devices.
+//!
+//! Compiled code reaches it through the C ABI of [`abi`], and shares [`layout`] with it. It knows
+//! nothing of the compiler. It keeps no mutable global but the atom table.
+
+pub mod abi;
+mod array;
+mod atom;
+pub mod builtin;
+mod collect;
+mod compare;
+mod deadlock;
+pub mod devices;
+mod entries;
+mod exception;
+mod goal;
+mod heap;
+pub mod layout;
+mod machine;
+mod merger;
+mod options;
+mod report;
+mod schedule;
+mod service;
+mod shoen;
+mod start;
+mod suspend;
+mod term;
+pub mod text;
+mod unify;
+mod unit;
+
+pub use array::Array;
+pub use atom::Atom;
+pub use compare::WILDCARD;
+pub use exception::{BuiltinFault, Exception};
+pub use heap::{Heap, functor_header};
+pub use machine::{Machine, MachineBox, Outcome, on_large_stack};
+pub use options::{Options, Schedule, parse_size, parse_workers};
+pub use report::statistics::Statistics;
+pub use report::{Printer, qualified_name};
+pub use term::{Class, Fields, Term, View};
+pub use unit::{Modules, Unit};

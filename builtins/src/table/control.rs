@@ -5,6 +5,7 @@ operations! {
     ControlOp as Control;
 
     Merge: Body All "merge(In, Out)" "?-" "Out has the messages of In. A vector of streams in place of a stream adds inputs.";
+    WhenDemanded: Body Library "$when_demanded(X, Done)" "--" "X is a new variable. Done is [] once X is waited for or bound; a goal that waits for Done is never in deadlock.";
     CurrentPriority: Guard Klic "current_priority(Priority)" "-" "The priority of the calling goal.";
     PriorityBounds: Body All "current_priority(Priority, Least, Greatest)" "---" "The priority of the calling goal, and the bounds of its Sho-en.";
     CurrentNode: Body All "current_node(Node, Nodes)" "--" "The number of this worker, from 0, and how many there are.";

@@ -4,14 +4,15 @@ operations! {
     /// An operation on terms.
     DataOp as Data;
 
-    Same: Guard Library "$same(X, Y)" "rr" "X and Y are the same term: a guard unification.";
-    Diff: Guard Pdss "diff(X, Y)" "rr" "X and Y differ somewhere. X \\= Y means this in pdss and ghc.";
+    Same: Guard Library "$same(X, Y)" "??" "X and Y are the same term: a guard unification.";
+    Diff: Guard Pdss "diff(X, Y)" "??" "X and Y differ somewhere. X \\= Y means this in pdss and ghc.";
     DiffFunctors: Guard Klic "diff(X, Y)" "rr" "The principal functors differ. X \\= Y means this in klic.";
     Compare: Guard All "compare(X, Y, Order)" "rr-" "Order is below, at or above 0 as X is before, equal to or after Y in the standard order.";
     Hash: Guard Klic "hash(X, Hash)" "r-" "Hash is a non-negative integer computed from all of X.";
     HashGuard: Guard Klic "hash(X, Hash, Same)" "+--" "As hash/2; Same is X.";
     HashKeep: Body Pdss "hash(X, Hash, Same)" "+--" "Hash is a non-negative integer computed from X; Same is X.";
     Unbound: Body All "unbound(X, Result)" "?-" "Result is {X} if X is bound now, and otherwise a vector of two integers and X. Never waits.";
+    IsGround: Guard Library "$is_ground(X)" "?" "X holds no unbound variable now. Never waits.";
     Ground: Body Library "$ground(X, Done)" "?-" "Done is [] once X holds no unbound variable.";
 
     VectorSize: Guard All "vector(X, Size)" "r-" "X is a vector of Size elements.";
@@ -33,7 +34,7 @@ operations! {
     AppendString: Body All "append_string(Front, Back, Whole)" "rr-" "Whole is Front followed by Back.";
     StringLess: Guard Klic "string_less_than(X, Y)" "rr" "String X is before string Y in dictionary order.";
     StringNotLess: Guard Klic "string_not_less_than(X, Y)" "rr" "String X is not before string Y in dictionary order.";
-    SearchCharacter: Body Klic "search_character(String, Start, End, Character, Index)" "riii-" "Index is the first place of Character from Start to before End, or -1.";
+    SearchCharacter: Body Klic "search_character(String, Start, End, Character, Index)" "riii-" "Index is the first place of Character from Start to End, both included and in either direction, or -1.";
 
     Element: Both Library "$element(Array, Index, Element)" "ri-" "The element of a vector or a string.";
     Split: Body Library "$split(Array, At, Lower, Upper)" "+i--" "Cuts a vector or a string in two.";

@@ -1,0 +1,209 @@
+//! What compiled code and the runtime agree on, beside the layout of terms.
+//!
+//! The heap pointer and the fuel pass in and out of every call, in both directions. Further
+//! operands and results travel in the machine's [`Exchange`].
+
+use kl1c_builtins::{BuiltinId, Semantics};
+
+use crate::atom::Atom;
+
+/// Changes whenever code compiled earlier would no longer work. Such code is compiled again.
+pub const ABI_VERSION: u64 = 1;
+
+/// The most arguments of a goal, and the most operands of an expression that may have to wait.
+pub const MAX_SLOTS: usize = 1024;
+
+/// The two registers that every call takes and returns.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Registers {
+    /// The next free word of the nursery.
+    pub heap: u64,
+    /// The reductions left before a refill, in units of [`crate::layout::FUEL_UNIT`].
+    pub fuel: i64,
+}
+
+/// The runtime's entry points. Each takes the two registers and up to three operands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Entry {
+    /// `(code, reason)`: the goal in the slots cannot commit. The reason is [`NO_FUEL`],
+    /// [`NO_CLAUSE`], a variable to wait for, or a tree of list cells that holds several. Sets
+    /// the status to [`RETRY`], or makes a goal record and puts its outputs in the slots.
+    Stall,
+    /// `(left, right, site)`: unifies two terms.
+    Unify,
+    /// `(site)`: runs the body goal in the slots, or makes a record of it. Its outputs are in the
+    /// slots afterwards, as are the inputs that it only reads.
+    Run,
+    /// `(site)`: runs the guard in the slots. The status is [`HOLDS`], [`FAILS`], or what to wait
+    /// for.
+    Test,
+    /// `(address)`: an old word now holds a young pointer.
+    Remember,
+    /// `(operation, numbers)`: applies an arithmetic operation to the raw numbers in the first
+    /// slots. The status is [`HOLDS`], with the raw result in slot 0, or [`FAILS`].
+    Compute,
+}
+
+impl Entry {
+    /// The number of entry points.
+    pub const COUNT: usize = Entry::Compute as usize + 1;
+}
+
+/// Stall reason: no clause can ever commit. It is also the empty set of variables to wait for.
+pub const NO_CLAUSE: u64 = 0;
+/// Stall reason: the fuel ran out.
+pub const NO_FUEL: u64 = 16;
+/// Status after a stall: there is more fuel, so take the arguments back and try again.
+pub const RETRY: u64 = 1;
+/// Status: the test holds.
+pub const HOLDS: u64 = 0;
+/// Status: the test fails.
+pub const FAILS: u64 = 16;
+
+/// The part of the machine that compiled code reads and writes. It lies at the machine's address.
+#[repr(C)]
+pub struct Exchange {
+    /// The address of each [`Entry`]. Calling through it leaves a module nothing to link.
+    pub entries: [usize; Entry::COUNT],
+    /// The answer of the last entry point that has one.
+    pub status: u64,
+    /// The reductions that library predicates have made.
+    pub library_reductions: u64,
+    /// The arguments and results of the goal that is being handed over.
+    pub slots: [u64; MAX_SLOTS],
+}
+
+/// What a [`Code`] describes.
+#[repr(u64)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CodeKind {
+    /// A predicate. `detail` has a bit for each argument that it returns as a result.
+    Predicate,
+    /// A unification.
+    Unify,
+    /// A call of the built-in numbered `detail`.
+    Builtin,
+    /// An assignment. `target` points at `detail` words of postfix code, in which 0 takes the
+    /// next argument and any other is one more than an operation. The last argument is the result.
+    Arithmetic,
+    /// A call of the code at `target` under the pragma `detail`, whose operand comes last.
+    Spawn,
+    /// A call of `module:name`, looked up when it runs.
+    External,
+    /// A call of the C function `body`. `target` points at a word for each argument, twice its
+    /// type plus one for an output. `detail` is 1 for inline C.
+    Foreign,
+    /// A goal of the runtime's own.
+    Service,
+}
+
+/// Describes a predicate, or one place in a clause that calls on the runtime: a *site*.
+#[repr(C)]
+#[derive(Debug)]
+pub struct Code {
+    /// For a predicate, the C function that runs a goal record of it; otherwise 0.
+    pub entry: usize,
+    /// For a predicate, the function that `entry` calls.
+    pub body: usize,
+    /// What this describes.
+    pub kind: CodeKind,
+    /// Depends on the kind.
+    pub detail: u64,
+    /// An address whose meaning depends on the kind.
+    pub target: usize,
+    /// The number of arguments.
+    pub arity: usize,
+    /// The module of a predicate.
+    pub module: Atom,
+    /// The name of a predicate or of a C function.
+    pub name: Atom,
+    /// The predicate in whose source this stands, unless that is this code itself.
+    pub owner: Option<&'static Code>,
+    /// The name of the source file.
+    pub file: Atom,
+    /// The line in it.
+    pub line: u64,
+    /// The bits of its [`Semantics`], and [`Code::LIBRARY`].
+    pub flags: u64,
+}
+
+impl Code {
+    /// The flag of code that belongs to kl1c's library.
+    pub const LIBRARY: u64 = 1 << 16;
+
+    /// How the code behaves.
+    pub fn semantics(&self) -> Semantics {
+        Semantics::from_bits(self.flags)
+    }
+
+    /// Whether it belongs to kl1c's library.
+    pub fn is_library(&self) -> bool {
+        self.flags & Code::LIBRARY != 0
+    }
+
+    /// The predicate that the user wrote and that this is, or is a part of.
+    pub fn source_predicate(&self) -> &Code {
+        self.owner.unwrap_or(self)
+    }
+
+    pub(crate) fn builtin(&self) -> BuiltinId {
+        BuiltinId::from_number(self.detail as u32)
+    }
+
+    /// The words at `target` of an arithmetic or foreign site.
+    pub(crate) fn words(&self) -> &[u64] {
+        let length = match self.kind {
+            CodeKind::Arithmetic => self.detail as usize,
+            CodeKind::Foreign => self.arity,
+            _ => return &[],
+        };
+        // SAFETY: For these kinds, the compiler points `target` at so many words of the unit.
+        unsafe { std::slice::from_raw_parts(self.target as *const u64, length) }
+    }
+
+    /// The predicate that a spawn site calls.
+    pub(crate) fn spawned(&self) -> &'static Code {
+        assert_eq!(self.kind, CodeKind::Spawn);
+        // SAFETY: For this kind, the compiler points `target` at a code of the same unit.
+        unsafe { &*(self.target as *const Code) }
+    }
+}
+
+/// A run of words within a unit's image.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Section {
+    /// The index of the first word.
+    pub start: u64,
+    /// The number of words.
+    pub length: u64,
+}
+
+/// The first words of the *image*: the static data of the modules that were compiled together.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ImageHeader {
+    /// The [`ABI_VERSION`] of the compiler.
+    pub abi_version: u64,
+    /// The number of words in the image.
+    pub words: u64,
+    /// The most words that one pass through a function allocates without asking.
+    pub max_allocation_words: u64,
+    /// A bound on the size of a function's stack frame.
+    pub max_frame_bytes: u64,
+    /// The index of the code at which the program starts, or 0.
+    pub entry: u64,
+    /// 1 if the program takes KLIC's leading options.
+    pub takes_klic_options: u64,
+    /// The indices of words that hold a byte offset into the image, to be made an address.
+    pub data_relocations: Section,
+    /// The indices of words that hold an index into the function table, to be made an address.
+    pub function_relocations: Section,
+    /// For each atom its word, its length in bytes, and its name padded to whole words.
+    pub atoms: Section,
+    /// The names of the user's modules that the unit defines.
+    pub modules: Section,
+    /// The index of the code of each predicate that can be called by name.
+    pub exports: Section,
+}

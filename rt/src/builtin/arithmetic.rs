@@ -1,0 +1,97 @@
+//! Assignments that compiled code could not finish in place: they had to wait, or they fault.
+
+use kl1c_builtins::{ArithmeticOp, BuiltinId, Domain, Fault, Lowering, Number};
+
+use super::{Call, Outcome, Stop, bound};
+use crate::abi::Code;
+use crate::exception::BuiltinFault;
+use crate::term::{Term, View};
+
+/// Expressions whose stack is no deeper than this are evaluated without allocating.
+const SHALLOW: usize = 8;
+
+/// The steps of a site's postfix code: an operation, or none to take the next argument.
+pub(crate) fn steps(site: &Code) -> impl DoubleEndedIterator<Item = Option<ArithmeticOp>> {
+    site.words().iter().map(|&word| Some(ArithmeticOp::ALL[(word as usize).checked_sub(1)?]))
+}
+
+/// The name of the built-in that does a site's outermost operation.
+pub(crate) fn name(site: &Code) -> &'static str {
+    let lowering = steps(site).next_back().flatten().map(Lowering::Arithmetic);
+    let mut rows = BuiltinId::all().map(BuiltinId::get);
+    rows.find(|row| Some(row.lowering) == lowering).map_or(":=", |row| row.name())
+}
+
+pub(super) fn run(call: &mut Call) -> Outcome {
+    let operands = call.site.arity - 1;
+    for position in 0..operands {
+        call.set(position, bound(call.argument(position))?);
+    }
+    let blank = (None, 0);
+    let result = match operands {
+        ..=SHALLOW => evaluate(call, &mut [blank; SHALLOW]),
+        _ => evaluate(call, &mut vec![blank; operands]),
+    };
+    let result = match result? {
+        Number::Integer(value) => Term::integer(value),
+        Number::Float(value) => call.machine.heap.float(value),
+    };
+    call.set(operands, result);
+    Ok(())
+}
+
+/// Each entry of the stack is a number, if it is one, and the argument that it came from.
+fn evaluate(call: &Call, stack: &mut [(Option<Number>, usize)]) -> Result<Number, Stop> {
+    let numbers = call.site.semantics().numbers;
+    let (mut height, mut position) = (0, 0);
+    for step in steps(call.site) {
+        let Some(op) = step else {
+            let number = match call.argument(position).view() {
+                View::Integer(value) => Some(Number::Integer(value)),
+                View::Float(value) => Some(Number::Float(value)),
+                _ => None,
+            };
+            stack[height] = (number, position);
+            (height, position) = (height + 1, position + 1);
+            continue;
+        };
+        height -= op.arity();
+        let entries = &stack[height..height + op.arity()];
+        let mut operands = [Number::Integer(0); 2];
+        let result = match entries.iter().position(|(number, _)| number.is_none()) {
+            Some(index) => Err(Fault::Type(index)),
+            None => {
+                operands
+                    .iter_mut()
+                    .zip(entries.iter().flat_map(|entry| entry.0))
+                    .for_each(|(to, from)| *to = from);
+                op.apply(numbers, &operands[..op.arity()])
+            }
+        };
+        let origins = [entries[0].1, entries[op.arity() - 1].1];
+        stack[height].0 =
+            Some(result.map_err(|fault| explain(op, fault, origins, numbers.integer_bits()))?);
+        height += 1;
+    }
+    stack[0].0.ok_or(Stop::Fail)
+}
+
+#[cold]
+fn explain(op: ArithmeticOp, fault: Fault, origins: [usize; 2], bits: u32) -> Stop {
+    let symbol = op.symbol();
+    let (fault, reason) = match fault {
+        Fault::Type(index) => {
+            let kind = if op.operand() == Domain::Integer { "an integer" } else { "a float" };
+            (BuiltinFault::Type(origins[index]), format!("an operand of `{symbol}` is not {kind}"))
+        }
+        Fault::Overflow => {
+            (BuiltinFault::Integer, format!("the result of `{symbol}` does not fit in {bits} bits"))
+        }
+        Fault::DivisionByZero => (BuiltinFault::Integer, "division by zero".to_owned()),
+        Fault::ShiftWidth => {
+            (BuiltinFault::Range, format!("a shift width must be from 0 to {}", bits - 1))
+        }
+        Fault::Float => (BuiltinFault::Float, format!("`{symbol}` has no finite result")),
+    };
+    Stop::Fault(fault, reason.into())
+}

@@ -1,0 +1,109 @@
+//! Runs a collection: decides on its kind, supplies the machine's roots and acts on what it finds.
+
+use crate::goal::{Goal, ShoenId, flag};
+use crate::heap::copy::Copier;
+use crate::layout::WORD_BYTES;
+use crate::machine::{Machine, Outcome};
+use crate::service::SERVICE;
+use crate::term::Term;
+
+/// The nursery gets at least this for each root, since every collection visits them all.
+const NURSERY_BYTES_PER_ROOT: u64 = 64;
+/// Deadlock is looked for after this many time slices, and one more for each so many live bytes.
+const SLICES_PER_SEARCH: u64 = 16;
+const LIVE_BYTES_PER_SLICE: u64 = 32 << 10;
+
+impl Machine {
+    /// Collects if the heap, the program or the passing of time asks for it.
+    pub(crate) fn collect_if_due(&mut self, is_slice_over: bool) {
+        self.waiters.slices_unsearched += u64::from(is_slice_over);
+        let patience = SLICES_PER_SEARCH + self.heap.used_bytes() / LIVE_BYTES_PER_SLICE;
+        if self.waiters.slices_unsearched > patience && self.waiters.any_listed() {
+            self.collect(true);
+            self.warn_of_deadlock();
+        } else if !self.collection_requests.is_empty() {
+            self.collect(true);
+            let words = Term::integer((self.heap.used_bytes() / WORD_BYTES as u64) as i64);
+            for after in std::mem::take(&mut self.collection_requests) {
+                self.unify(after, words, &SERVICE);
+            }
+        } else if self.heap.wants_collection() || self.heap.is_urgent {
+            let count = self.heap.counts.minor_collections;
+            let is_stress_major = self.options.gc_stress
+                && self.heap.counts.major_collections * (8 + (self.heap.used_bytes() >> 12))
+                    < count;
+            self.collect(self.heap.wants_major() || is_stress_major);
+        }
+    }
+
+    /// Collects garbage. No native frame of KL1 code may be alive.
+    pub fn collect(&mut self, is_major: bool) {
+        self.spare_goal = None;
+        if is_major {
+            self.drop_goals_of_ended_shoens();
+        }
+        let young_bytes = self.heap.young_bytes();
+        let mut copier = self.heap.begin_collection(is_major);
+        let roots = self.trace_roots(&mut copier);
+        let unreachable = self.waiters.sweep(&mut copier, is_major);
+        let least_nursery =
+            if self.options.gc_stress { roots } else { roots * NURSERY_BYTES_PER_ROOT };
+        let growth = self.heap.end_collection(copier, least_nursery);
+        self.shoens.charge_memory(self.context.shoen(), growth);
+        if self.options.gc_stress
+            && let Err(fault) = self.heap.verify(young_bytes)
+        {
+            return self.end_with(Outcome::Failed(format!("error: the heap is corrupt: {fault}")));
+        }
+        self.report_unreachable(unreachable);
+        if is_major && self.heap.is_over_limit() {
+            self.shed_memory();
+        }
+    }
+
+    /// Hands every root to the copier, and returns how many there are.
+    fn trace_roots(&mut self, copier: &mut Copier) -> u64 {
+        let mut count = 0;
+        let blocked = self.blocked.iter_mut().map(|(_, goal)| goal);
+        let goals = self.ready.goals().chain(blocked).chain(&mut self.deferred);
+        for goal in goals.chain(&mut self.postmortem) {
+            copier.goal(goal);
+            count += 1;
+        }
+        for term in self.held.iter_mut().chain(&mut self.collection_requests) {
+            copier.term(term);
+            count += 1;
+        }
+        count + self.shoens.trace(copier)
+    }
+
+    /// Unhooks the goals of aborted Sho-en, so that what they hold is reclaimed.
+    fn drop_goals_of_ended_shoens(&mut self) {
+        let shoens = &self.shoens;
+        let has_ended = |goal: Goal| !shoens.is_active(goal.context().shoen());
+        self.waiters
+            .listed()
+            .filter(|&goal| has_ended(goal))
+            .for_each(|goal| goal.clear(flag::WAITING));
+        self.waiters.stuck.retain(|&goal| !has_ended(goal));
+    }
+
+    /// Aborts the Sho-en that has grown the heap most, or ends the run if that is the root.
+    fn shed_memory(&mut self) {
+        let limit = crate::report::size(self.heap.max_bytes());
+        let message = format!("out of memory: the live data has passed the limit of {limit}");
+        match self.shoens.largest() {
+            ShoenId::ROOT => self.end_with(Outcome::Failed(format!(
+                "error: {message}\n  hint: `--max-heap=SIZE`, in KL1_OPTIONS or to `kl1c run`, sets the limit"
+            ))),
+            culprit => {
+                crate::report::complain(&format!("warning: {message}; Sho-en {} is aborted", culprit.0));
+                self.abort_shoen(culprit);
+                // Its goals may be ready, and so roots, until the scheduler has come to them.
+                let shoens = &self.shoens;
+                self.ready.retain(|goal| shoens.is_active(goal.context().shoen()));
+                self.collect(true);
+            }
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! Finding the goals that nothing can wake, and telling their Sho-en.
+//!
+//! Every goal that waits is listed. A minor collection keeps all of them. A major one keeps those
+//! that a ready goal can reach through its variables, and the rest are *stuck*.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::compare::push_subterms;
+use crate::exception::DEADLOCK_TAG;
+use crate::goal::{Goal, Hook, ShoenId, flag};
+use crate::heap::copy::Copier;
+use crate::machine::{Machine, Outcome};
+use crate::report;
+use crate::term::{Address, Term};
+
+/// The exception code of a deadlock.
+const DEADLOCK_CODE: i64 = 11;
+/// The type of a deadlock that the collector has found.
+const FOUND_BY_COLLECTOR: i64 = 0;
+
+/// The goals that wait for variables.
+#[derive(Default)]
+pub(crate) struct Waiters {
+    /// The young records that have waited. Some have been woken since.
+    pub(crate) young: Vec<Goal>,
+    /// The same for old records.
+    old: Vec<Goal>,
+    /// The goals that are known never to run.
+    pub(crate) stuck: Vec<Goal>,
+    /// The time slices since the last major collection.
+    pub(crate) slices_unsearched: u64,
+    /// Whether the user has been told of stuck goals while the program still runs.
+    has_warned: bool,
+}
+
+impl Waiters {
+    pub(crate) fn any_listed(&self) -> bool {
+        self.listed().next().is_some() || (!self.stuck.is_empty() && !self.has_warned)
+    }
+
+    /// The goals that wait, and are not known to be stuck.
+    pub(crate) fn listed(&self) -> impl Iterator<Item = Goal> {
+        self.old.iter().chain(&self.young).copied().filter(|&goal| is_waiting(goal))
+    }
+
+    pub(crate) fn abandon_all(&mut self) {
+        self.listed().chain(self.stuck.iter().copied()).for_each(|goal| goal.clear(flag::WAITING));
+        *self = Waiters::default();
+    }
+
+    /// Updates the lists once the roots are traced, and returns the goals that were not reached.
+    pub(crate) fn sweep(&mut self, copier: &mut Copier, is_major: bool) -> Vec<Goal> {
+        let mut listed = if is_major { std::mem::take(&mut self.old) } else { Vec::new() };
+        listed.append(&mut self.young);
+        if is_major {
+            self.slices_unsearched = 0;
+            copier.drain();
+        }
+        let mut unreachable = Vec::new();
+        for goal in listed {
+            let survivor = copier.survivor(goal);
+            let mut goal = survivor.unwrap_or(goal);
+            if !goal.has(flag::WAITING) {
+                continue;
+            }
+            if is_major && survivor.is_none() {
+                unreachable.extend(is_waiting(goal).then_some(goal));
+            } else {
+                copier.goal(&mut goal);
+                self.old.push(goal);
+            }
+        }
+        self.stuck.iter_mut().chain(&mut unreachable).for_each(|goal| copier.goal(goal));
+        unreachable
+    }
+}
+
+fn is_waiting(goal: Goal) -> bool {
+    goal.has(flag::WAITING) && !goal.has(flag::DAEMON)
+}
+
+impl Machine {
+    /// Sets aside a goal that no clause can ever accept.
+    pub(crate) fn strand(&mut self, goal: Goal) {
+        goal.set(flag::STRANDED);
+        self.waiters.stuck.push(goal);
+    }
+
+    /// Reports goals that nothing can wake to the Sho-en that take such reports.
+    pub(crate) fn report_unreachable(&mut self, goals: Vec<Goal>) {
+        for (handler, goals) in self.by_handler(goals.iter().copied()) {
+            self.report_deadlock(handler, &goals);
+        }
+        self.waiters.stuck.extend(goals);
+    }
+
+    /// Tells the user, once, of stuck goals in a program that shows no sign of ending.
+    pub(crate) fn warn_of_deadlock(&mut self) {
+        let shoens = &self.shoens;
+        let is_unhandled =
+            |goal: &Goal| shoens.handler(goal.context().shoen(), DEADLOCK_TAG).is_none();
+        let goals: Vec<Goal> = self.waiters.stuck.iter().copied().filter(is_unhandled).collect();
+        if !goals.is_empty() && !std::mem::replace(&mut self.waiters.has_warned, true) {
+            report::complain(&format!("warning: {}", report::deadlock::describe(&goals)));
+        }
+    }
+
+    /// Nothing is ready and nothing outside is awaited. Ends the run, unless a Sho-en takes a
+    /// report of deadlock: then its supervisor may know what to do.
+    pub(crate) fn come_to_rest(&mut self) -> Option<Outcome> {
+        let shoens = &self.shoens;
+        let is_active = |goal: &Goal| shoens.is_active(goal.context().shoen());
+        let waiting: Vec<Goal> = self.waiters.listed().filter(is_active).collect();
+        let stuck = self.waiters.stuck.iter().copied();
+        let stuck: Vec<Goal> = stuck
+            .filter(|goal| goal.has(flag::WAITING | flag::STRANDED))
+            .filter(is_active)
+            .collect();
+        let unreported =
+            stuck.iter().filter(|goal| goal.has(flag::STRANDED) && !goal.has(flag::REPORTED));
+        // A Sho-en is younger than those around it, so the last has no deadlocked one inside.
+        if let Some((handler, goals)) =
+            self.by_handler(unreported.chain(&waiting).copied()).pop_last()
+        {
+            self.report_deadlock(handler, &goals);
+            let is_listed = |goal: &Goal| goal.has(flag::WAITING);
+            self.waiters.old.retain(|goal| !goal.has(flag::REPORTED));
+            self.waiters.young.retain(|goal| !goal.has(flag::REPORTED));
+            self.waiters.stuck.extend(goals.into_iter().filter(is_listed));
+            return None;
+        }
+        let mut goals = [stuck, waiting].concat();
+        goals.extend(self.shoens.parked());
+        goals.extend(
+            self.blocked.iter().map(|&(_, goal)| goal).filter(|goal| !goal.code().is_library()),
+        );
+        Some(match goals.is_empty() {
+            true => Outcome::Finished,
+            false => Outcome::Deadlock(format!("error: {}", report::deadlock::describe(&goals))),
+        })
+    }
+
+    fn by_handler(&self, goals: impl Iterator<Item = Goal>) -> BTreeMap<ShoenId, Vec<Goal>> {
+        let mut groups: BTreeMap<ShoenId, Vec<Goal>> = BTreeMap::new();
+        for goal in goals {
+            if let Some(handler) = self.shoens.handler(goal.context().shoen(), DEADLOCK_TAG) {
+                groups.entry(handler).or_default().push(goal);
+            }
+        }
+        groups
+    }
+
+    fn report_deadlock(&mut self, handler: ShoenId, goals: &[Goal]) {
+        // A reported goal may yet be woken, and its record must not then come back unlisted.
+        goals.iter().for_each(|goal| goal.set(flag::REPORTED | flag::SEVERAL_HOOKS));
+        let network = Network::of(goals);
+        let roots = goals.iter().zip(&network.is_root).filter(|&(_, &is_root)| is_root);
+        let roots: Vec<Term> =
+            roots.map(|(goal, _)| self.code_term(goal.code().source_predicate())).collect();
+        let roots = self.heap.list(&roots, Term::NIL);
+        let info = [Term::integer(0), Term::NIL, Term::integer(FOUND_BY_COLLECTOR), roots];
+        let info = self.heap.vector(&info);
+        self.report(handler, "deadlock", &[Term::integer(DEADLOCK_CODE), info]);
+    }
+}
+
+/// Who waits for whom among some goals.
+pub(crate) struct Network {
+    /// For each goal, the variables that it waits on.
+    pub(crate) awaited: Vec<Vec<Term>>,
+    /// For each goal, whether none of the others could bind what it waits on.
+    pub(crate) is_root: Vec<bool>,
+}
+
+impl Network {
+    /// Takes time in step with the size of the goals, since no subterm is opened more than thrice.
+    pub(crate) fn of(goals: &[Goal]) -> Network {
+        let index_of: FxHashMap<Goal, usize> = goals.iter().copied().zip(0..).collect();
+        let mut holders: FxHashMap<Address, Vec<usize>> = FxHashMap::default();
+        let mut variables = Vec::new();
+        for (index, goal) in goals.iter().enumerate() {
+            let mut pending: Vec<Term> = goal.arguments().collect();
+            while let Some(term) = pending.pop().map(Term::resolve) {
+                if !term.is_pointer() {
+                    continue;
+                }
+                let seen_by = holders.entry(term.address()).or_default();
+                if seen_by.is_empty() && term.is_reference() {
+                    variables.push(term);
+                }
+                if seen_by.last() != Some(&index) && (term.is_reference() || seen_by.len() < 3) {
+                    seen_by.push(index);
+                    push_subterms(term.view(), &mut pending);
+                }
+            }
+        }
+        let mut network =
+            Network { awaited: vec![Vec::new(); goals.len()], is_root: vec![true; goals.len()] };
+        for variable in variables {
+            let waiters = Hook(variable.address().get()).waiters();
+            let waiters: FxHashSet<usize> =
+                waiters.filter_map(|goal| index_of.get(&goal).copied()).collect();
+            // The library holds what it is to print, but never binds it.
+            let may_bind = |holder: usize, waiter: usize| {
+                !waiters.contains(&holder)
+                    && (!goals[holder].code().is_library() || goals[waiter].code().is_library())
+            };
+            let others: Vec<usize> = holders[&variable.address()]
+                .iter()
+                .copied()
+                .filter(|holder| !waiters.contains(holder))
+                .take(8)
+                .collect();
+            for &waiter in &waiters {
+                network.awaited[waiter].push(variable);
+                network.is_root[waiter] &= !others.iter().any(|&holder| may_bind(holder, waiter));
+            }
+        }
+        network
+    }
+}

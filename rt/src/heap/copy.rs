@@ -1,0 +1,229 @@
+//! The copying collector.
+//!
+//! A minor collection moves what is live in the nursery to the end of the old generation. A major
+//! one moves everything live to the other half. The copies are their own work list, in Cheney's
+//! way, so nothing recurses. Bound variables and stale hooks are dropped on the way.
+
+use super::{Heap, MIN_OLD_GROWTH_BYTES};
+use crate::goal::{Goal, Hook, flag};
+use crate::layout::*;
+use crate::term::{Address, Term, object_words};
+
+/// How much of an emptied half stays mapped for the next major collection.
+const KEPT_BYTES: u64 = 4 << 20;
+
+/// One collection in progress.
+pub(crate) struct Copier {
+    /// An address in the nursery.
+    young: u64,
+    /// The old range that is being emptied: none in a minor collection.
+    from_start: u64,
+    from_bytes: u64,
+    scan: Address,
+    free: Address,
+    first_copy: Address,
+    is_major: bool,
+}
+
+impl Heap {
+    /// Starts a collection. The caller hands every root to the copier, and then ends it.
+    pub(crate) fn begin_collection(&mut self, is_major: bool) -> Copier {
+        let (from_start, from_bytes) = (self.old.start(), self.old_bytes());
+        if is_major {
+            std::mem::swap(&mut self.old, &mut self.spare);
+            (self.old_top, self.old_scanned) = (self.old.start(), self.old.start());
+            self.remembered.clear();
+        }
+        let from_bytes = if is_major { from_bytes } else { 0 };
+        if !self.old.commit(self.old_top + from_bytes + self.young_bytes()) {
+            self.exhausted();
+        }
+        let (scan, free) = (Address(self.old_scanned), Address(self.old_top));
+        let young = self.top;
+        let mut copier =
+            Copier { young, from_start, from_bytes, scan, free, first_copy: free, is_major };
+        for slot in self.remembered.drain(..) {
+            copier.update(slot);
+        }
+        copier
+    }
+
+    /// Ends a collection. Returns the bytes by which the old generation's survivors have grown.
+    pub(crate) fn end_collection(&mut self, mut copier: Copier, least_nursery_bytes: u64) -> u64 {
+        copier.drain();
+        let copied_bytes = copier.free.0 - copier.first_copy.0;
+        let mut growth = copier.free.0 - self.old_scanned;
+        (self.old_top, self.old_scanned) = (copier.free.0, copier.free.0);
+        self.counts.allocated_bytes += self.young_bytes();
+        self.counts.copied_bytes += copied_bytes;
+        if copier.is_major {
+            self.counts.major_collections += 1;
+            growth = copied_bytes.saturating_sub(self.live_bytes);
+            self.live_bytes = copied_bytes;
+            let room = (self.max_bytes + self.max_bytes / 8).saturating_sub(copied_bytes);
+            let allowance = copied_bytes.max(MIN_OLD_GROWTH_BYTES).min(room);
+            self.major_at_bytes = copied_bytes + allowance;
+            self.spare.release(self.spare.start() + KEPT_BYTES);
+            self.old.release(self.old_top + KEPT_BYTES);
+        } else {
+            self.counts.minor_collections += 1;
+            self.promoted_bytes = copied_bytes;
+        }
+        self.open_nursery(least_nursery_bytes);
+        growth
+    }
+}
+
+impl Copier {
+    /// Moves a root.
+    pub(crate) fn term(&mut self, root: &mut Term) {
+        *root = self.forward(*root);
+    }
+
+    /// Moves a root that is a goal.
+    pub(crate) fn goal(&mut self, root: &mut Goal) {
+        *root = self.survivor(*root).unwrap_or_else(|| Goal(self.copy_object(root.0)));
+    }
+
+    /// Where a goal is now, if it has been reached or does not move.
+    #[inline]
+    pub(crate) fn survivor(&self, goal: Goal) -> Option<Goal> {
+        if self.moves(goal.0) { forwarded(goal.0.get()).map(Goal) } else { Some(goal) }
+    }
+
+    /// Copies all that the roots so far lead to.
+    pub(crate) fn drain(&mut self) {
+        let mut scan = self.scan;
+        while scan < self.free {
+            let word = scan.get();
+            let words = if word & TAG_MASK != 0 {
+                scan.set(self.forward(Term(word)).0);
+                1
+            } else if word & INTEGER_MASK == 0 {
+                1
+            } else {
+                match word & KIND_MASK {
+                    HOOK => {
+                        scan.set(self.forward_hook(Hook(word)).0);
+                        1
+                    }
+                    GOAL => GOAL_ARGUMENTS,
+                    FLOAT | STRING | LINK => object_words(word),
+                    _ => 1,
+                }
+            };
+            scan = scan.at(words);
+        }
+        self.scan = scan;
+    }
+
+    /// Updates a remembered word, which holds a term or a hook.
+    fn update(&mut self, slot: Address) {
+        let word = slot.get();
+        let is_hook = word & KIND_MASK == HOOK;
+        slot.set(if is_hook {
+            self.forward_hook(Hook(word)).0
+        } else {
+            self.forward(Term(word)).0
+        });
+    }
+
+    #[inline(always)]
+    fn moves(&self, address: Address) -> bool {
+        (address.0 ^ self.young) & REGION_MASK == 0
+            || address.0.wrapping_sub(self.from_start) < self.from_bytes
+    }
+
+    #[inline(always)]
+    fn forward(&mut self, mut term: Term) -> Term {
+        loop {
+            let from = term.address();
+            if !term.is_pointer() || !self.moves(from) {
+                return term;
+            }
+            let first = from.get();
+            let to = match (forwarded(first), term.tag()) {
+                (Some(to), _) => to,
+                (None, LIST) => self.copy(from, 2),
+                (None, BOXED) => self.copy_object(from),
+                (None, _) if first & KIND_MASK == HOOK => self.copy(from, 1),
+                (None, _) => {
+                    term = self.skip_bound(term, Term(first));
+                    continue;
+                }
+            };
+            return Term(to.0 | term.0 & !ADDRESS_MASK);
+        }
+    }
+
+    /// Steps over a bound variable, halving a chain of them so that many references into one
+    /// chain do not each walk it all.
+    #[inline(always)]
+    fn skip_bound(&self, reference: Term, content: Term) -> Term {
+        if content.is_reference() && self.moves(content.address()) {
+            let next = content.address().get();
+            if !matches!(next & KIND_MASK, HOOK | FORWARD) {
+                reference.address().set(Term(next).through(content).0);
+            }
+        }
+        content.through(reference)
+    }
+
+    /// Copies the goals of a hook that still wait, with new links in the same order.
+    fn forward_hook(&mut self, mut hook: Hook) -> Hook {
+        let mut head = Hook::NONE;
+        let mut last_link: Option<Address> = None;
+        let mut attach = |last_link: Option<Address>, hook: Hook| match last_link {
+            Some(link) => link.at(2).set(hook.0),
+            None => head = hook,
+        };
+        while hook != Hook::NONE && self.moves(hook.target()) {
+            let Some((goal, rest)) = hook.split() else { break };
+            hook = rest;
+            let mut goal = self.survivor(goal).unwrap_or(goal);
+            if !goal.has(flag::WAITING) {
+                continue;
+            }
+            self.goal(&mut goal);
+            if rest == Hook::NONE {
+                hook = Hook::to(goal.0);
+                break;
+            }
+            let link = self.free;
+            self.free = link.at(3);
+            link.set(LINK);
+            link.at(1).set(Hook::to(goal.0).0);
+            attach(last_link, Hook::to(link));
+            last_link = Some(link);
+        }
+        attach(last_link, hook);
+        head
+    }
+
+    #[inline(always)]
+    fn copy_object(&mut self, from: Address) -> Address {
+        self.copy(from, object_words(from.get()))
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, from: Address, words: usize) -> Address {
+        let to = self.free;
+        self.free = to.at(words);
+        // Most objects are tiny, and a call to `memcpy` would cost more than copying them.
+        if words <= 4 {
+            to.set(from.get());
+            for index in [1, 2, 3].map(|index: usize| index.min(words - 1)) {
+                to.at(index).set(from.at(index).get());
+            }
+        } else {
+            to.bytes(words * WORD_BYTES).copy_from_slice(from.bytes(words * WORD_BYTES));
+        }
+        from.set(to.0 << DETAIL_SHIFT | FORWARD);
+        to
+    }
+}
+
+#[inline(always)]
+fn forwarded(first_word: u64) -> Option<Address> {
+    (first_word & KIND_MASK == FORWARD).then_some(Address(first_word >> DETAIL_SHIFT))
+}

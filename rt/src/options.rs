@@ -1,0 +1,187 @@
+//! The run-time options, as flags of `kl1c run` and as words of `KL1_OPTIONS`.
+
+use std::str::FromStr;
+
+const DEFAULT_NURSERY_BYTES: u64 = 512 << 10;
+const STRESS_NURSERY_BYTES: u64 = 256;
+const MAX_NURSERY_BYTES: u64 = 256 << 20;
+/// What a limit on data must leave for stacks, code and the nursery's reserve.
+const OVERHEAD_BYTES: u64 = 400 << 20;
+
+/// The order in which ready goals of one priority run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Schedule {
+    /// Depth first, but the oldest goals get a turn after each long time slice.
+    #[default]
+    Fair,
+    /// Depth first, with no time slice.
+    Depth,
+    /// A goal makes this many reductions, and what is left of it goes to the back of the queue.
+    Bounded(u32),
+    /// A goal chosen at random makes a random number of reductions. This is the seed.
+    Random(u64),
+}
+
+impl FromStr for Schedule {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Schedule, String> {
+        let schedule = match text.split_once(':').unwrap_or((text, "")) {
+            ("fair", "") => Some(Schedule::Fair),
+            ("depth", "") => Some(Schedule::Depth),
+            ("breadth", "") => Some(Schedule::Bounded(1)),
+            ("bounded", bound) => bound.parse().ok().filter(|&n| n > 0).map(Schedule::Bounded),
+            ("random", seed) => seed.parse().ok().map(Schedule::Random),
+            _ => None,
+        };
+        schedule.ok_or_else(|| {
+            format!("`{text}` is no schedule: use fair, depth, bounded:N, breadth or random:SEED")
+        })
+    }
+}
+
+/// How a machine runs.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// `--heap`: the size of the nursery in bytes.
+    pub heap: Option<u64>,
+    /// `--max-heap`: the most live data in bytes.
+    pub max_heap: Option<u64>,
+    /// `--schedule`.
+    pub schedule: Schedule,
+    /// `--stats`: print counts when the run ends.
+    pub stats: bool,
+    /// `--trace`: print each step.
+    pub trace: bool,
+    /// `--workers`: how many machines share the work.
+    pub workers: Option<usize>,
+    /// `--gc-stress`: collect all the time, and verify the heap.
+    pub gc_stress: bool,
+}
+
+impl Options {
+    /// The options in `KL1_OPTIONS`.
+    pub fn from_environment() -> Result<Options, String> {
+        let mut options = Options::default();
+        let text = std::env::var_os("KL1_OPTIONS").unwrap_or_default();
+        let text = text.to_string_lossy();
+        let mut words = text.split_whitespace();
+        while let Some(word) = words.next() {
+            options.set(word, &mut words).map_err(|why| format!("in KL1_OPTIONS: {why}"))?;
+        }
+        Ok(options)
+    }
+
+    fn set<'a>(
+        &mut self,
+        word: &'a str,
+        rest: &mut impl Iterator<Item = &'a str>,
+    ) -> Result<(), String> {
+        let (name, given) = word.split_once('=').map_or((word, None), |(n, v)| (n, Some(v)));
+        let mut value = || given.or_else(|| rest.next()).ok_or(format!("`{name}` needs a value"));
+        match (name, given) {
+            ("--heap", _) => self.heap = Some(parse_size(value()?)?),
+            ("--max-heap", _) => self.max_heap = Some(parse_size(value()?)?),
+            ("--schedule", _) => self.schedule = value()?.parse()?,
+            ("--workers", _) => self.workers = Some(parse_workers(value()?)?),
+            ("--stats", None) => self.stats = true,
+            ("--trace", None) => self.trace = true,
+            ("--gc-stress", None) => self.gc_stress = true,
+            _ => {
+                return Err(format!(
+                    "unknown option `{word}`: there are --heap, --max-heap, --schedule, --stats, \
+                     --trace, --workers and --gc-stress"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the options that lead the arguments of a program compiled by KLIC, up to the first
+    /// that is none or to `--`. KLIC counts the heap in words.
+    pub fn take_klic_options(&mut self, arguments: &mut Vec<Vec<u8>>) -> Result<(), String> {
+        while let Some([b'-', letter, attached @ ..]) = arguments.get(1).cloned().as_deref() {
+            let takes_value = b"hHap".contains(letter);
+            if !takes_value && !(b"gst-".contains(letter) && attached.is_empty()) {
+                break;
+            }
+            arguments.remove(1);
+            let value = match attached {
+                [] if takes_value && arguments.len() > 1 => arguments.remove(1),
+                _ => attached.to_vec(),
+            };
+            let value = String::from_utf8_lossy(&value);
+            let bytes = || parse_size(&value).map(|words| words.saturating_mul(8));
+            match letter {
+                b'-' => break,
+                // The heap grows by itself, and a nursery beyond the cache is slower.
+                b'h' => _ = bytes()?,
+                b'H' => self.max_heap = Some(bytes()?),
+                b'a' => _ = value.parse::<f64>().map_err(|_| format!("`{value}` is no ratio"))?,
+                b'p' => self.workers = Some(parse_workers(&value)?),
+                b't' => self.trace = true,
+                _ => self.stats = true,
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn nursery_bytes(&self) -> u64 {
+        let default = if self.gc_stress { STRESS_NURSERY_BYTES } else { DEFAULT_NURSERY_BYTES };
+        self.heap.unwrap_or(default).min(MAX_NURSERY_BYTES).min(self.max_heap_bytes())
+    }
+
+    /// By default a third of the memory there is, since a major collection copies the live data.
+    pub(crate) fn max_heap_bytes(&self) -> u64 {
+        let mut limit = libc::rlimit { rlim_cur: u64::MAX, rlim_max: u64::MAX };
+        // SAFETY: The calls only read settings, and `limit` is a valid place to write to.
+        let physical = unsafe {
+            libc::getrlimit(libc::RLIMIT_DATA, &raw mut limit);
+            libc::sysconf(libc::_SC_PHYS_PAGES) as u64 * libc::sysconf(libc::_SC_PAGESIZE) as u64
+        };
+        let allowed = limit.rlim_cur.saturating_sub(OVERHEAD_BYTES).max(limit.rlim_cur / 4);
+        self.max_heap.unwrap_or(physical.min(allowed) / 3).min(1 << 42)
+    }
+}
+
+/// Reads a size such as `4096`, `512k`, `64m` or `2g`.
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    let lower = text.to_ascii_lowercase();
+    let number = lower.trim_end_matches(['k', 'm', 'g', 'i', 'b']);
+    let shift = match &lower[number.len()..] {
+        "" | "b" => Some(0),
+        "k" | "kb" | "kib" => Some(10),
+        "m" | "mb" | "mib" => Some(20),
+        "g" | "gb" | "gib" => Some(30),
+        _ => None,
+    };
+    let size =
+        number.parse::<u64>().ok().zip(shift).and_then(|(n, shift)| n.checked_mul(1 << shift));
+    size.filter(|&size| size > 0).ok_or(format!("`{text}` is no size: write 4096, 512k, 64m or 2g"))
+}
+
+/// Reads a number of workers.
+pub fn parse_workers(text: &str) -> Result<usize, String> {
+    let count = text.parse().ok().filter(|count| (1..=256).contains(count));
+    count.ok_or(format!("`{text}` is no number of workers: write one from 1 to 256"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_take_a_suffix() {
+        assert_eq!(parse_size("64M"), Ok(64 << 20));
+        assert!(parse_size("0").is_err() && parse_size("lots").is_err());
+    }
+
+    #[test]
+    fn klic_options_end_at_two_dashes() {
+        let mut arguments = ["p", "-h", "32m", "-H1k", "--", "-s"].map(Vec::from).to_vec();
+        let mut options = Options::default();
+        options.take_klic_options(&mut arguments).unwrap();
+        assert_eq!(arguments, ["p", "-s"].map(Vec::from));
+        assert_eq!((options.max_heap, options.stats), (Some(8192), false));
+    }
+}

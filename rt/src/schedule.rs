@@ -1,0 +1,159 @@
+//! The scheduler: runs ready goals until none is left, and sees to everything between them.
+
+pub(crate) mod fuel;
+pub(crate) mod queue;
+
+use crate::abi::Code;
+use crate::goal::{Context, Goal, MAX_PRIORITY, ShoenId, flag};
+use crate::machine::{Ending, Machine, Outcome};
+use crate::term::Term;
+
+impl Machine {
+    /// Adds a goal to the root Sho-en.
+    pub fn spawn(&mut self, code: &'static Code, arguments: &[Term]) {
+        assert_eq!(code.arity, arguments.len());
+        let goal = self.new_goal(code, arguments, Context::new(ShoenId::ROOT, MAX_PRIORITY));
+        self.enqueue(goal);
+    }
+
+    /// Runs until every goal has finished, or something else ends the run. It must be called
+    /// within [`crate::on_large_stack`].
+    pub fn run(&mut self) -> Outcome {
+        self.fuel.mark_stack_base();
+        let mut outcome = self.attend();
+        loop {
+            if let Some(outcome) = outcome {
+                return outcome;
+            }
+            outcome = if self.run_ready_goals() { self.attend() } else { self.find_work() };
+        }
+    }
+
+    /// Runs goals until one leaves something to attend to, or the running priority has none.
+    fn run_ready_goals(&mut self) -> bool {
+        while let Some(goal) = self.ready.pop() {
+            if goal.context() == self.admitted || self.admit(goal) {
+                if !self.ready.is_plain {
+                    self.start_turn();
+                }
+                self.ready.mark();
+                self.run_goal(goal);
+            }
+            if self.needs_attention | self.heap.is_urgent {
+                return true;
+            }
+        }
+        false
+    }
+
+    #[inline(always)]
+    fn run_goal(&mut self, goal: Goal) {
+        self.goal_change -= 1;
+        let code = goal.code();
+        if code.entry != 0 {
+            let is_reusable = self.heap.is_young(goal.0) && !goal.has(flag::SEVERAL_HOOKS);
+            self.spare_goal = is_reusable.then_some(goal);
+            self.call(code, goal);
+        } else {
+            self.spare_goal = None;
+            self.resume_site(goal);
+        }
+    }
+
+    fn start_turn(&mut self) {
+        if let Some(length) = self.ready.turn_length() {
+            self.fuel.turn_end = self.fuel.reductions() + length;
+            self.grant_fuel();
+        }
+    }
+
+    /// Makes a goal ready. One of a higher priority takes over at the next call.
+    pub(crate) fn enqueue(&mut self, goal: Goal) {
+        if self.ready.push(goal) {
+            self.unwind();
+        }
+    }
+
+    /// Makes a goal ready when the running one returns, after those deferred before it.
+    pub(crate) fn defer(&mut self, goal: Goal) {
+        self.deferred.push(goal);
+        self.needs_attention = true;
+        if goal.context().priority() > self.context.priority() {
+            self.unwind();
+        }
+    }
+
+    /// Does what cannot be done with native frames alive.
+    fn attend(&mut self) -> Option<Outcome> {
+        self.spare_goal = None;
+        if !self.deferred.is_empty() {
+            self.ready.push_unfinished(&mut self.deferred);
+        }
+        if self.ending.is_none() && (self.fuel.is_unwinding || self.heap.is_urgent) {
+            self.settle();
+            let is_slice_over = self.fuel.take_slice_end();
+            self.collect_if_due(is_slice_over);
+            if is_slice_over {
+                self.ready.end_slice();
+                self.poll_devices(false);
+            }
+            if self.fuel.is_interrupted() {
+                self.end_with(Outcome::Interrupted);
+            }
+        }
+        self.ready.select();
+        (self.needs_attention, self.fuel.is_unwinding) = (false, false);
+        self.ending.take().map(|ending| match ending {
+            Ending::Exception(exception) => Outcome::Failed(exception.describe()),
+            Ending::Outcome(outcome) => outcome,
+        })
+    }
+
+    /// Finds a goal at a lower priority, waits for the outside world, or finds that the run is over.
+    fn find_work(&mut self) -> Option<Outcome> {
+        self.settle();
+        while !self.needs_attention && !self.ready.select() {
+            if self.fuel.is_interrupted() {
+                return Some(Outcome::Interrupted);
+            }
+            // A timer or a signal is worth waiting for only if some goal is left for it to wake.
+            let may_wake = !self.blocked.is_empty() && self.waiters.listed().next().is_some();
+            if may_wake || self.blocked.iter().any(|(wait, _)| wait.keeps_alive()) {
+                self.poll_devices(true);
+            } else if let Some(outcome) = self.come_to_rest() {
+                return Some(outcome);
+            }
+        }
+        if self.needs_attention { self.attend() } else { None }
+    }
+
+    /// Makes ready the blocked goals that can go on, first waiting for one if `block` is set.
+    pub(crate) fn poll_devices(&mut self, block: bool) {
+        if self.blocked.is_empty() {
+            return;
+        }
+        let waits: Vec<_> = self.blocked.iter().map(|(wait, _)| *wait).collect();
+        let mut ready = self.devices.poll(&waits, block);
+        if !self.ready.is_first_in_first_out() {
+            ready.reverse();
+        }
+        ready.iter().for_each(|&index| self.enqueue(self.blocked[index].1));
+        ready.sort_unstable();
+        for index in ready.into_iter().rev() {
+            self.blocked.swap_remove(index);
+        }
+    }
+
+    /// Forgets every goal and Sho-en, so that the next run starts afresh.
+    pub fn discard_goals(&mut self) {
+        self.settle();
+        self.ready = queue::Ready::new(self.options.schedule);
+        self.waiters.abandon_all();
+        self.blocked.clear();
+        self.deferred.clear();
+        self.collection_requests.clear();
+        self.shoens.reset();
+        self.context = Context::new(ShoenId::ROOT, MAX_PRIORITY);
+        self.ending = None;
+    }
+}

@@ -1,0 +1,135 @@
+//! The goals of the runtime's own. Each has a [`Service`] as its first argument.
+
+use crate::abi::{Code, CodeKind};
+use crate::atom::Atom;
+use crate::builtin::Stop;
+use crate::exception::Exception;
+use crate::goal::{Context, Goal, ShoenId, flag};
+use crate::machine::Machine;
+use crate::term::{Term, View};
+
+/// The code of every service, and the site of what the runtime unifies by itself.
+pub(crate) static SERVICE: Code = Code {
+    entry: 0,
+    body: 0,
+    kind: CodeKind::Service,
+    detail: 0,
+    target: 0,
+    arity: 3,
+    module: Atom::NIL,
+    name: Atom::NIL,
+    owner: None,
+    file: Atom::NIL,
+    line: 0,
+    flags: Code::LIBRARY,
+};
+
+/// What a service does with its two further arguments.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Service {
+    /// Reads a control stream for the Sho-en with this number.
+    Control,
+    /// Stands in for a goal that raised an exception: calls NewCode with NewArgv, unless it is `[]`.
+    Resume,
+    /// Binds a variable to `[]`.
+    Signal,
+    /// Does nothing.
+    Idle,
+}
+
+impl Service {
+    const ALL: [Service; 4] = [Service::Control, Service::Resume, Service::Signal, Service::Idle];
+
+    pub(crate) fn of(goal: Goal) -> Service {
+        Service::ALL[goal.argument(0).as_integer().unwrap_or(0) as usize]
+    }
+}
+
+impl Machine {
+    pub(crate) fn service_goal(
+        &mut self,
+        service: Service,
+        first: Term,
+        second: Term,
+        context: Context,
+    ) -> Goal {
+        self.new_goal(&SERVICE, &[Term::integer(service as i64), first, second], context)
+    }
+
+    pub(crate) fn run_service(&mut self, goal: Goal) {
+        let (first, second) = (goal.argument(1), goal.argument(2));
+        match Service::of(goal) {
+            Service::Control => self.read_control(first, second),
+            Service::Resume => self.resume_after_exception(first, second),
+            Service::Signal => self.unify(first, Term::NIL, &SERVICE),
+            Service::Idle => {}
+        }
+    }
+
+    /// A new variable, and one that becomes `[]` when the first is waited for or bound. Goals that
+    /// wait for the second are daemons.
+    pub(crate) fn watch_demand(&mut self) -> (Term, Term) {
+        let (variable, signal) = (self.heap.variable(), self.heap.variable().shared());
+        let watcher = self.service_goal(Service::Signal, signal, Term::NIL, self.context);
+        self.suspend_daemon(watcher, variable, flag::ON_DEMAND);
+        let shelter = self.service_goal(Service::Idle, Term::NIL, Term::NIL, self.context);
+        self.suspend_daemon(shelter, signal, flag::SHELTER);
+        (variable, signal)
+    }
+
+    /// Carries out the control messages that have arrived, and waits for more.
+    pub(crate) fn read_control(&mut self, mut stream: Term, number: Term) {
+        let id = ShoenId(number.as_integer().unwrap_or(0) as u32);
+        let awaited = loop {
+            let (message, rest) = match stream.view() {
+                View::Variable(variable) => break variable,
+                View::List(message, rest) => (message, rest),
+                View::Atom(Atom::NIL) => return self.close_control(id),
+                _ => (stream, Term::NIL),
+            };
+            let parts = message.as_structure();
+            let operand = parts.as_ref().and_then(|(_, arguments)| arguments.first().copied());
+            if let Some(variable) =
+                [Some(message), operand].into_iter().flatten().find(|term| term.is_unbound())
+            {
+                break variable.resolve();
+            }
+            let is_understood = parts.is_some_and(|(name, arguments)| match arguments[..] {
+                [] => self.control(id, name.name(), None),
+                [amount] => {
+                    amount.as_integer().is_some_and(|n| self.control(id, name.name(), Some(n)))
+                }
+                _ => false,
+            });
+            if !is_understood {
+                self.raise(Exception::request(
+                    &SERVICE,
+                    "not a control message of a Sho-en",
+                    message,
+                ));
+            }
+            stream = rest;
+        };
+        let goal = self.service_goal(Service::Control, stream, number, self.context);
+        self.suspend_daemon(goal, awaited, 0);
+    }
+
+    fn resume_after_exception(&mut self, code: Term, arguments: Term) {
+        if code.resolve() == Term::NIL {
+            return;
+        }
+        match self.goal_by_code(&SERVICE, code, arguments, self.context) {
+            Ok(goal) => self.defer(goal),
+            Err(Stop::Wait(variable)) => {
+                let goal = self.service_goal(Service::Resume, code, arguments, self.context);
+                self.suspend(goal, variable);
+            }
+            Err(Stop::Raise(exception)) => self.raise(*exception),
+            Err(_) => self.raise(Exception::request(
+                &SERVICE,
+                "cannot call this NewCode with its NewArgv",
+                code,
+            )),
+        }
+    }
+}

@@ -1,0 +1,412 @@
+//! Sho-en: groups of goals that can be started, stopped, metered and aborted together.
+//!
+//! A Sho-en counts goal records, not calls, and is charged its reductions when the scheduler
+//! leaves it. So code inside one is the same as code outside.
+
+use kl1c_builtins::Pragma;
+use rustc_hash::FxHashMap;
+
+use crate::atom::Atom;
+use crate::goal::{Context, Goal, MAX_PRIORITY, Priority, ShoenId};
+use crate::heap::copy::Copier;
+use crate::machine::{Machine, Outcome};
+use crate::service::SERVICE;
+use crate::term::Term;
+
+/// The whole, of which a priority rate is a share.
+pub(crate) const FULL_RATE: i64 = 4096;
+
+struct Shoen {
+    /// The root has none.
+    parent: Option<ShoenId>,
+    children: Vec<ShoenId>,
+    /// Its place among its parent's children.
+    rank: usize,
+    /// Whether it has had `start` since the last `stop`.
+    is_started: bool,
+    has_terminated: bool,
+    has_control: bool,
+    may_report_low: bool,
+    structures_are_vectors: bool,
+    /// The exceptions that it takes.
+    tag: u32,
+    bounds: (Priority, Priority),
+    /// Its goal records, daemons aside.
+    goals: i64,
+    /// The reductions made in it and below it, and how many it may make.
+    used: i64,
+    allowed: Option<i64>,
+    /// By how much the old generation has grown while it ran.
+    memory_bytes: u64,
+    /// The unbound end of its report stream.
+    report: Term,
+    /// The goals, its own or from below, that came up while it could not run.
+    parked: Vec<Goal>,
+}
+
+impl Shoen {
+    fn remaining(&self) -> i64 {
+        self.allowed.map_or(i64::MAX / 2, |allowed| allowed - self.used)
+    }
+}
+
+/// The tree of Sho-en. One that has terminated and has no control stream is forgotten.
+pub(crate) struct Shoens {
+    table: FxHashMap<ShoenId, Shoen>,
+    last_id: u32,
+    /// The machine's reduction count when a Sho-en was last charged.
+    charged: i64,
+}
+
+/// What a new Sho-en is made with.
+pub(crate) struct Charter {
+    pub(crate) lower_rate: i64,
+    pub(crate) upper_rate: i64,
+    pub(crate) tag: u32,
+    pub(crate) report: Term,
+    pub(crate) structures_are_vectors: bool,
+}
+
+impl Shoens {
+    pub(crate) fn new() -> Shoens {
+        let mut shoens = Shoens { table: FxHashMap::default(), last_id: 0, charged: 0 };
+        shoens.reset();
+        shoens
+    }
+
+    /// Leaves only an empty root.
+    pub(crate) fn reset(&mut self) {
+        self.table.clear();
+        let charter = Charter {
+            lower_rate: 0,
+            upper_rate: 0,
+            tag: 0,
+            report: Term::NIL,
+            structures_are_vectors: false,
+        };
+        self.insert(ShoenId::ROOT, None, (0, MAX_PRIORITY), &charter);
+    }
+
+    fn insert(
+        &mut self,
+        id: ShoenId,
+        parent: Option<ShoenId>,
+        bounds: (Priority, Priority),
+        charter: &Charter,
+    ) {
+        let mut rank = 0;
+        if let Some(parent) = parent.and_then(|parent| self.table.get_mut(&parent)) {
+            rank = parent.children.len();
+            parent.children.push(id);
+        }
+        let shoen = Shoen {
+            parent,
+            children: Vec::new(),
+            rank,
+            is_started: parent.is_none(),
+            has_terminated: false,
+            has_control: true,
+            may_report_low: true,
+            structures_are_vectors: charter.structures_are_vectors,
+            tag: charter.tag,
+            bounds,
+            goals: 0,
+            used: 0,
+            allowed: None,
+            memory_bytes: 0,
+            report: charter.report,
+            parked: Vec::new(),
+        };
+        self.table.insert(id, shoen);
+    }
+
+    /// Whether a Sho-en has not terminated.
+    pub(crate) fn is_active(&self, id: ShoenId) -> bool {
+        self.table.get(&id).is_some_and(|shoen| !shoen.has_terminated)
+    }
+
+    /// A Sho-en and those around it, innermost first.
+    fn lineage(&self, id: ShoenId) -> impl Iterator<Item = (ShoenId, &Shoen)> {
+        let find = |id: ShoenId| self.table.get(&id).map(|shoen| (id, shoen));
+        std::iter::successors(find(id), move |(_, shoen)| find(shoen.parent?))
+    }
+
+    /// The innermost Sho-en, from this one out, that takes an exception with this tag.
+    pub(crate) fn handler(&self, id: ShoenId, tag: u32) -> Option<ShoenId> {
+        self.lineage(id).find(|(_, shoen)| shoen.tag & tag != 0).map(|(id, _)| id)
+    }
+
+    /// The least and the greatest priority in a Sho-en.
+    pub(crate) fn bounds(&self, id: ShoenId) -> (Priority, Priority) {
+        self.table.get(&id).map_or((0, MAX_PRIORITY), |shoen| shoen.bounds)
+    }
+
+    pub(crate) fn parked(&self) -> impl Iterator<Item = Goal> {
+        self.table.values().flat_map(|shoen| shoen.parked.iter().copied())
+    }
+
+    pub(crate) fn charge_memory(&mut self, id: ShoenId, bytes: u64) {
+        if let Some(shoen) = self.table.get_mut(&id) {
+            shoen.memory_bytes += bytes;
+        }
+    }
+
+    /// The active Sho-en that has grown the heap most.
+    pub(crate) fn largest(&self) -> ShoenId {
+        let active = self.table.iter().filter(|(_, shoen)| !shoen.has_terminated);
+        active
+            .max_by_key(|&(id, shoen)| (shoen.memory_bytes, id))
+            .map_or(ShoenId::ROOT, |(&id, _)| id)
+    }
+
+    /// Hands the roots to the collector, and returns how many there are.
+    pub(crate) fn trace(&mut self, copier: &mut Copier) -> u64 {
+        let mut count = 0;
+        for shoen in self.table.values_mut() {
+            copier.term(&mut shoen.report);
+            shoen.parked.iter_mut().for_each(|goal| copier.goal(goal));
+            count += 1 + shoen.parked.len() as u64;
+        }
+        count
+    }
+}
+
+impl Machine {
+    /// Lets the root Sho-en make so many more reductions, or any number.
+    pub fn limit_reductions(&mut self, limit: Option<u64>) {
+        self.settle();
+        if let Some(root) = self.shoens.table.get_mut(&ShoenId::ROOT) {
+            root.allowed = limit.map(|limit| root.used.saturating_add_unsigned(limit));
+        }
+        self.release_parked(ShoenId::ROOT);
+    }
+
+    /// Makes an empty, stopped Sho-en inside the current one. Returns its first goal's context.
+    pub(crate) fn new_shoen(&mut self, charter: &Charter) -> Context {
+        let (parent, current) = (self.context.shoen(), self.context.priority());
+        let (least, _) = self.shoens.bounds(parent);
+        let lower = share(least, current, charter.lower_rate);
+        let upper = share(current, least, charter.upper_rate).max(lower);
+        while self.shoens.table.contains_key(&ShoenId(self.shoens.last_id)) {
+            self.shoens.last_id = self.shoens.last_id.wrapping_add(1);
+        }
+        let id = ShoenId(self.shoens.last_id);
+        self.shoens.last_id = id.0.wrapping_add(1);
+        self.shoens.insert(id, Some(parent), (lower, upper), charter);
+        Context::new(id, upper)
+    }
+
+    /// The priority that a pragma asks for, or none if its rate is out of range.
+    pub(crate) fn priority_by(&self, pragma: Pragma, operand: i64) -> Option<Priority> {
+        let (least, greatest) = self.shoens.bounds(self.context.shoen());
+        let current = self.context.priority();
+        let within =
+            |priority: i64| Some(priority.clamp(least.into(), greatest.into()) as Priority);
+        match (pragma, operand) {
+            (Pragma::Priority, _) => within(operand),
+            (Pragma::LowerPriority, _) => within(i64::from(current) - operand),
+            (Pragma::PriorityInShoen, 0..=FULL_RATE) => Some(share(least, greatest, operand)),
+            (Pragma::PriorityFromCaller, 0..=FULL_RATE) => Some(share(current, greatest, operand)),
+            (Pragma::PriorityFromCaller, ..0) if -operand <= FULL_RATE => {
+                Some(share(current, least, -operand))
+            }
+            (Pragma::Node, _) => Some(current),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn count_goals(&mut self, id: ShoenId, change: i64) {
+        if id == self.context.shoen() {
+            self.goal_change += change;
+        } else if let Some(shoen) = self.shoens.table.get_mut(&id) {
+            shoen.goals += change;
+        }
+    }
+
+    /// Turns to the context of a goal. If its Sho-en cannot run, the goal is parked or dropped.
+    #[inline(never)]
+    pub(crate) fn admit(&mut self, goal: Goal) -> bool {
+        self.settle();
+        let id = goal.context().shoen();
+        if !self.shoens.is_active(id) {
+            return false;
+        }
+        let mut allowance = i64::MAX / 2;
+        let obstacle = self.shoens.lineage(id).find(|(_, shoen)| {
+            allowance = allowance.min(shoen.remaining());
+            !shoen.is_started || shoen.remaining() <= 0
+        });
+        if let Some((obstacle, _)) = obstacle {
+            self.park(obstacle, goal);
+            return false;
+        }
+        (self.context, self.admitted) = (goal.context(), goal.context());
+        self.fuel.allowance_end = self.fuel.reductions() + allowance;
+        if !self.fuel.is_unwinding {
+            self.grant_fuel();
+        }
+        true
+    }
+
+    fn park(&mut self, id: ShoenId, goal: Goal) {
+        let Some(shoen) = self.shoens.table.get_mut(&id) else { return };
+        shoen.parked.push(goal);
+        if id == ShoenId::ROOT {
+            self.end_with(Outcome::LimitReached);
+        } else if shoen.is_started && std::mem::take(&mut shoen.may_report_low) {
+            self.report(id, "resource_low", &[]);
+        }
+    }
+
+    /// Books the goals and reductions since the last time to the current Sho-en, which may end it.
+    pub(crate) fn settle(&mut self) {
+        self.admitted = Context::NONE;
+        let reductions = self.fuel.reductions();
+        let spent = reductions - std::mem::replace(&mut self.shoens.charged, reductions);
+        self.charge(spent);
+        let (id, change) = (self.context.shoen(), std::mem::take(&mut self.goal_change));
+        if let Some(shoen) = self.shoens.table.get_mut(&id) {
+            shoen.goals += change;
+            self.terminate_if_empty(id);
+        }
+    }
+
+    /// Charges reductions to the current Sho-en and those around it.
+    pub(crate) fn charge(&mut self, reductions: i64) {
+        let mut next = Some(self.context.shoen());
+        while let Some(shoen) = next.and_then(|id| self.shoens.table.get_mut(&id)) {
+            shoen.used = shoen.used.saturating_add(reductions).min(i64::MAX / 2);
+            next = shoen.parent;
+        }
+    }
+
+    fn terminate_if_empty(&mut self, mut id: ShoenId) {
+        while let Some(shoen) = self.shoens.table.get(&id)
+            && let Some(parent) = shoen.parent
+            && !shoen.has_terminated
+            && shoen.children.is_empty()
+            && shoen.goals == 0
+            && (id != self.context.shoen() || self.admitted == Context::NONE)
+        {
+            self.terminate(id);
+            id = parent;
+        }
+    }
+
+    /// Ends a Sho-en that has no active one inside. Its goals are dropped as they come up.
+    fn terminate(&mut self, id: ShoenId) {
+        let Some(shoen) = self.shoens.table.get_mut(&id) else { return };
+        shoen.has_terminated = true;
+        shoen.parked = Vec::new();
+        let rank = shoen.rank;
+        if let Some(parent) = shoen.parent.and_then(|parent| self.shoens.table.get_mut(&parent)) {
+            parent.children.swap_remove(rank);
+            let moved = parent.children.get(rank).copied();
+            if let Some(moved) = moved.and_then(|moved| self.shoens.table.get_mut(&moved)) {
+                moved.rank = rank;
+            }
+        }
+        self.report(id, "terminated", &[]);
+        self.forget_if_done(id);
+    }
+
+    fn forget_if_done(&mut self, id: ShoenId) {
+        let is_done = |shoen: &Shoen| shoen.has_terminated && !shoen.has_control;
+        if self.shoens.table.get(&id).is_some_and(is_done)
+            && let Some(shoen) = self.shoens.table.remove(&id)
+        {
+            self.unify(shoen.report, Term::NIL, &SERVICE);
+        }
+    }
+
+    /// Ends a Sho-en and all those inside it.
+    pub(crate) fn abort_shoen(&mut self, id: ShoenId) {
+        let Some(parent) = self
+            .shoens
+            .table
+            .get(&id)
+            .filter(|shoen| !shoen.has_terminated)
+            .and_then(|shoen| shoen.parent)
+        else {
+            return;
+        };
+        let mut subtree = vec![id];
+        let mut next = 0;
+        while let Some(shoen) = subtree.get(next).and_then(|id| self.shoens.table.get_mut(id)) {
+            // The goal that reads an inner Sho-en's control stream goes with the one around it.
+            shoen.has_control &= next == 0;
+            subtree.extend(&shoen.children);
+            next += 1;
+        }
+        subtree.into_iter().rev().for_each(|id| self.terminate(id));
+        let shoens = &self.shoens;
+        self.blocked.retain(|(_, goal)| shoens.is_active(goal.context().shoen()));
+        self.terminate_if_empty(parent);
+    }
+
+    /// Carries out a message of a control stream. Returns false if it is no such message.
+    pub(crate) fn control(&mut self, id: ShoenId, name: &[u8], amount: Option<i64>) -> bool {
+        let Some(shoen) = self.shoens.table.get_mut(&id) else { return true };
+        let used = shoen.used;
+        let answer = match (name, amount) {
+            (b"start" | b"stop", None) => {
+                shoen.is_started = name == b"start";
+                if shoen.is_started { "started" } else { "stopped" }
+            }
+            (b"add_resource", Some(amount @ 0..)) => {
+                let allowed = shoen.allowed.unwrap_or(used).saturating_add(amount);
+                shoen.allowed = Some(allowed.min(i64::MAX / 2));
+                "resource_added"
+            }
+            (b"allow_resource_report", None) => {
+                shoen.may_report_low = true;
+                "resource_report_allowed"
+            }
+            (b"abort", None) => "aborted",
+            (b"statistics", None) => "statistics_started",
+            _ => return false,
+        };
+        self.report(id, answer, &[]);
+        match name {
+            b"abort" => self.abort_shoen(id),
+            b"statistics" => {
+                let info = self.heap.vector(&[Term::integer(used)]);
+                self.report(id, "statistics", &[info]);
+            }
+            _ => self.release_parked(id),
+        }
+        true
+    }
+
+    /// The control stream is closed, which abandons the Sho-en.
+    pub(crate) fn close_control(&mut self, id: ShoenId) {
+        self.abort_shoen(id);
+        if let Some(shoen) = self.shoens.table.get_mut(&id) {
+            shoen.has_control = false;
+        }
+        self.forget_if_done(id);
+    }
+
+    fn release_parked(&mut self, id: ShoenId) {
+        if let Some(shoen) = self.shoens.table.get_mut(&id).filter(|shoen| shoen.is_started) {
+            std::mem::take(&mut shoen.parked).into_iter().rev().for_each(|goal| self.enqueue(goal));
+        }
+    }
+
+    /// Sends a message on a Sho-en's report stream.
+    pub(crate) fn report(&mut self, id: ShoenId, name: &str, arguments: &[Term]) {
+        let Some(shoen) = self.shoens.table.get_mut(&id) else { return };
+        let message =
+            self.heap.structure(shoen.structures_are_vectors, Atom::intern(name), arguments);
+        let rest = self.heap.variable();
+        let stream = std::mem::replace(&mut shoen.report, rest);
+        let cell = self.heap.cons(message, rest);
+        self.unify(stream, cell, &SERVICE);
+    }
+}
+
+/// The priority that lies a share of the way from one to another.
+fn share(from: Priority, to: Priority, rate: i64) -> Priority {
+    (i64::from(from) + (i64::from(to) - i64::from(from)) * rate / FULL_RATE) as Priority
+}

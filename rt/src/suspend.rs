@@ -1,0 +1,183 @@
+//! Making goal records, hooking them on variables, and waking them.
+
+use crate::abi::Code;
+use crate::goal::{Context, Goal, Hook, flag};
+use crate::layout::*;
+use crate::machine::Machine;
+use crate::term::{Address, Term};
+
+impl Machine {
+    /// Puts a new variable in the slot of each argument that a predicate returns as a result.
+    #[inline(always)]
+    pub(crate) fn invent_results(&mut self, code: &Code) {
+        let mut results = code.detail;
+        while results != 0 {
+            let variable = self.heap.variable();
+            self.set_slot(results.trailing_zeros() as usize, variable);
+            results &= results - 1;
+        }
+    }
+
+    /// A record, counted to the current Sho-en, of the goal whose arguments are in the slots.
+    #[inline(always)]
+    pub(crate) fn goal_from_slots(&mut self, code: &'static Code) -> Goal {
+        let goal = match self.spare_goal {
+            Some(spare) if spare.arity() == code.arity => {
+                self.spare_goal = None;
+                self.heap.count_reuse(GOAL_ARGUMENTS + code.arity);
+                spare.0.at(GOAL_CODE).set(std::ptr::from_ref(code) as u64);
+                spare
+            }
+            _ => self.blank_goal(code, code.arity, self.context),
+        };
+        for (index, &word) in self.exchange.slots[..code.arity].iter().enumerate() {
+            // Volatile, since a vectorised copy would stall on the words just stored one by one.
+            // SAFETY: The reference is valid.
+            goal.slot(index).set(unsafe { std::ptr::read_volatile(&word) });
+        }
+        self.goal_change += 1;
+        goal
+    }
+
+    /// A record of a goal, counted to its Sho-en.
+    pub(crate) fn new_goal(
+        &mut self,
+        code: &'static Code,
+        arguments: &[Term],
+        context: Context,
+    ) -> Goal {
+        let goal = self.blank_goal(code, arguments.len(), context);
+        arguments.iter().enumerate().for_each(|(index, term)| goal.slot(index).set(term.0));
+        self.count_goals(context.shoen(), 1);
+        goal
+    }
+
+    #[inline(always)]
+    fn blank_goal(&mut self, code: &'static Code, arity: usize, context: Context) -> Goal {
+        let record = self.heap.allocate(GOAL_ARGUMENTS + arity);
+        record.set(header(GOAL, 0, arity as u64));
+        record.at(GOAL_CODE).set(std::ptr::from_ref(code) as u64);
+        record.at(GOAL_CONTEXT).set(context.0);
+        Goal(record)
+    }
+
+    /// Marks the arguments in the slots as shared, and returns them.
+    pub(crate) fn share_slots(&mut self, code: &Code) -> Vec<Term> {
+        let slots = self.exchange.slots[..code.arity].iter_mut();
+        slots
+            .map(|word| {
+                *word &= !UNIQUE;
+                Term(*word)
+            })
+            .collect()
+    }
+
+    /// Makes a new goal wait for an unbound variable, or for any in a tree of list cells.
+    #[inline(always)]
+    pub(crate) fn suspend(&mut self, goal: Goal, variables: Term) {
+        self.suspensions += 1;
+        if !goal.has(flag::LISTED) {
+            self.waiters.young.push(goal);
+        }
+        goal.set(flag::WAITING | flag::LISTED);
+        if variables.is_reference() {
+            self.hook(goal, variables.address());
+        } else {
+            self.hook_on_several(goal, variables);
+        }
+    }
+
+    /// Makes a new goal wait for a variable without holding up its Sho-en.
+    pub(crate) fn suspend_daemon(&mut self, goal: Goal, variable: Term, flags: u64) {
+        goal.set(flag::WAITING | flag::DAEMON | flags);
+        self.count_goals(goal.context().shoen(), -1);
+        self.hook(goal, variable.address());
+    }
+
+    #[inline(never)]
+    fn hook_on_several(&mut self, goal: Goal, tree: Term) {
+        let mut variables = Vec::new();
+        let mut pending = vec![tree];
+        while let Some(term) = pending.pop() {
+            match term.tag() {
+                LIST => pending.extend([term.word_at(0), term.word_at(1)]),
+                REFERENCE => variables.push(term.address()),
+                _ => {}
+            }
+        }
+        variables.sort_unstable();
+        variables.dedup();
+        if variables.len() > 1 {
+            goal.set(flag::SEVERAL_HOOKS);
+        }
+        variables.into_iter().for_each(|variable| self.hook(goal, variable));
+    }
+
+    #[inline(always)]
+    fn hook(&mut self, goal: Goal, variable: Address) {
+        let mut hook = Hook::to(goal.0);
+        let others = Hook(variable.get());
+        if others != Hook::NONE {
+            hook = self.join_waiters(goal, others);
+        }
+        variable.set(hook.0);
+        if !self.heap.is_young(variable) {
+            self.heap.remember(variable);
+        }
+    }
+
+    /// The hook for a goal that comes to a variable on which others have waited.
+    #[inline(never)]
+    fn join_waiters(&mut self, goal: Goal, mut others: Hook) -> Hook {
+        while let Some((latest, rest)) = others.split() {
+            if latest.has(flag::WAITING) && latest.has(flag::ON_DEMAND) {
+                self.wake_goal(latest);
+            }
+            if latest.has(flag::WAITING) {
+                if latest.has(flag::SHELTER) && !goal.has(flag::DAEMON) {
+                    goal.set(flag::DAEMON | flag::SHELTER);
+                    self.count_goals(goal.context().shoen(), -1);
+                }
+                return Hook::to(self.heap.record([LINK, Hook::to(goal.0).0, others.0]));
+            }
+            others = rest;
+        }
+        Hook::to(goal.0)
+    }
+
+    /// Wakes the goals of a variable that has been bound. The one that waited longest runs first.
+    #[inline(always)]
+    pub(crate) fn wake(&mut self, mut hook: Hook) {
+        while let Some((goal, rest)) = hook.split() {
+            if goal.has(flag::WAITING) {
+                self.wake_goal(goal);
+            }
+            hook = rest;
+        }
+    }
+
+    #[inline(always)]
+    fn wake_goal(&mut self, goal: Goal) {
+        goal.clear(flag::WAITING);
+        let is_plain = !goal.has(flag::DAEMON | flag::MERGER) && self.ready.is_plain;
+        if is_plain && goal.context() == self.context {
+            self.ready.push_current(goal);
+        } else {
+            self.wake_specially(goal);
+        }
+    }
+
+    #[inline(never)]
+    fn wake_specially(&mut self, goal: Goal) {
+        if goal.has(flag::DAEMON) {
+            goal.clear(flag::DAEMON | flag::SHELTER | flag::ON_DEMAND);
+            self.count_goals(goal.context().shoen(), 1);
+        }
+        if goal.has(flag::MERGER) && goal.context() == self.admitted && !self.in_merger {
+            self.goal_change -= 1;
+            self.run_merger(goal);
+        } else {
+            self.enqueue(goal);
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Terms as text: writing those on the heap, and building those that the reader yields.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+
+use kl1c_syntax::{self as syntax, Name, TermKind, WriteOptions};
+use rustc_hash::FxHashMap;
+
+use crate::atom::Atom;
+use crate::builtin::Stop;
+use crate::compare::is_cyclic;
+use crate::heap::Heap;
+use crate::term::{Address, Class, Term, View};
+
+/// Shows heap terms to the writer. It numbers unbound variables as it meets them.
+#[derive(Default)]
+pub struct HeapTerms {
+    variables: RefCell<FxHashMap<Address, usize>>,
+}
+
+impl syntax::Terms for HeapTerms {
+    type Term = Term;
+
+    fn view(&self, term: Term) -> syntax::View<'_, Term> {
+        let opaque = |text: String| syntax::View::Variable(Cow::Owned(text.into_bytes()));
+        match term.view() {
+            View::Variable(variable) => {
+                let mut variables = self.variables.borrow_mut();
+                let next = variables.len() + 1;
+                opaque(format!("_{}", variables.entry(variable.address()).or_insert(next)))
+            }
+            View::Integer(value) => syntax::View::Integer(value),
+            View::Atom(atom) => syntax::View::Atom(atom.name()),
+            View::Float(value) => syntax::View::Float(value),
+            View::List(head, tail) => syntax::View::Cons(head, tail),
+            View::Functor(name, arguments) => {
+                syntax::View::Compound(name.name(), arguments.iter().collect())
+            }
+            View::Vector(vector) => syntax::View::Vector(vector.elements()),
+            View::String(string) if string.bits() == 8 => syntax::View::String(string.bytes()),
+            View::String(string) => {
+                let elements = string.elements().into_iter().filter_map(Term::as_integer);
+                let elements: Vec<String> = elements.map(|element| element.to_string()).collect();
+                opaque(format!("string#({},[{}])", string.bits(), elements.join(",")))
+            }
+            View::Object(class, fields) => {
+                let name = |index| {
+                    syntax::quote_atom(fields.get(index).as_atom().unwrap_or(Atom::NIL).name())
+                };
+                opaque(match class {
+                    Class::Module => format!("module#{}", name(0)),
+                    Class::Predicate => format!(
+                        "predicate#({}:{}/{})",
+                        name(0),
+                        name(1),
+                        fields.get(2).as_integer().unwrap_or(0)
+                    ),
+                })
+            }
+        }
+    }
+}
+
+/// Appends the text of a term. A cyclic term is refused, unless the options limit both its depth
+/// and its length.
+pub fn write(term: Term, options: &WriteOptions, out: &mut Vec<u8>) -> Result<(), Stop> {
+    let is_limited = options.max_depth.is_some() && options.max_length.is_some();
+    if !is_limited && is_cyclic(term) {
+        return Err(Stop::range("a cyclic term cannot be written"));
+    }
+    syntax::write_term(out, &HeapTerms::default(), term, options);
+    Ok(())
+}
+
+/// Puts a term that was read on the heap. `variable` gives the term for each occurrence of a
+/// variable, which must be shared if it is given more than once.
+pub fn build(
+    heap: &mut Heap,
+    term: &syntax::Term,
+    structures_are_vectors: bool,
+    variable: &mut dyn FnMut(&mut Heap, &Name) -> Term,
+) -> Result<Term, Stop> {
+    let mut all = |heap: &mut Heap, terms: &[syntax::Term]| -> Result<Vec<Term>, Stop> {
+        terms.iter().map(|term| build(heap, term, structures_are_vectors, variable)).collect()
+    };
+    Ok(match &term.kind {
+        TermKind::Variable(name) => variable(heap, name),
+        TermKind::Atom(name) => Term::named(name.bytes()),
+        TermKind::Integer(value) => Term::integer(*value),
+        TermKind::Float(value) => heap.float(*value),
+        TermKind::String(bytes) => heap.string(bytes),
+        TermKind::Compound(_, arguments) if arguments.len() > usize::from(u16::MAX) => {
+            return Err(Stop::range("a functor is over the limit of 65535 arguments"));
+        }
+        TermKind::Compound(name, arguments) => {
+            let arguments = all(heap, arguments)?;
+            heap.structure(structures_are_vectors, Atom::intern(name.bytes()), &arguments)
+        }
+        TermKind::List(elements, tail) => {
+            let elements = all(heap, elements)?;
+            let tail = all(heap, std::slice::from_ref(tail))?[0];
+            heap.list(&elements, tail)
+        }
+        TermKind::Vector(elements) => {
+            let elements = all(heap, elements)?;
+            heap.vector(&elements)
+        }
+    })
+}
