@@ -56,7 +56,8 @@ pub(crate) fn of_files(sources: &Sources, files: &[FileId], options: &Options) -
         false => Dialect::Klic,
     };
     let dialects = files.iter().zip(&evidence).map(|(&file, evidence)| {
-        evidence.declared.or(options.dialect).unwrap_or_else(|| by_default(file))
+        let given = options.file_dialects.iter().find(|given| given.0 == file).map(|given| given.1);
+        evidence.declared.or(given).or(options.dialect).unwrap_or_else(|| by_default(file))
     });
     dialects.collect()
 }

@@ -7,6 +7,8 @@ use kl1c_syntax::{Dialect, FileId, Name};
 pub struct Options {
     /// The dialect of every module that declares none.
     pub dialect: Option<Dialect>,
+    /// The same for single files, which goes before `dialect`.
+    pub file_dialects: Vec<(FileId, Dialect)>,
     /// Whether `pdss` has 60-bit integers and doubles.
     pub wide: bool,
     /// Where the program starts.

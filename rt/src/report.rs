@@ -11,6 +11,7 @@ use kl1c_syntax::{Dialect, Operators, Style, VariableStyle, WriteOptions, quote_
 
 use crate::abi::{Code, CodeKind};
 use crate::builtin::arithmetic;
+use crate::compare::is_cyclic;
 use crate::term::Term;
 use crate::text::HeapTerms;
 
@@ -36,6 +37,7 @@ pub(crate) fn size(bytes: u64) -> String {
 pub struct Printer {
     terms: HeapTerms,
     operators: [Operators; 2],
+    is_abridged: bool,
 }
 
 impl Default for Printer {
@@ -43,26 +45,33 @@ impl Default for Printer {
         Printer {
             terms: HeapTerms::default(),
             operators: [Dialect::Klic, Dialect::Pdss].map(Operators::standard),
+            is_abridged: true,
         }
     }
 }
 
 impl Printer {
-    /// A term, cut short, as the dialect of `code` writes it.
+    /// A printer that cuts short only a term that is cyclic.
+    pub fn unabridged() -> Printer {
+        Printer { is_abridged: false, ..Printer::default() }
+    }
+
+    /// A term as the dialect of `code` writes it.
     pub fn term(&self, code: &Code, term: Term) -> String {
         let semantics = code.semantics();
+        let is_abridged = self.is_abridged || is_cyclic(term);
         let options = WriteOptions {
             style: if semantics.structures_are_vectors { Style::Pdss } else { Style::Klic },
             operators: &self.operators[usize::from(semantics.structures_are_vectors)],
             quoted: true,
-            max_depth: Some(MAX_DEPTH),
-            max_length: Some(MAX_LENGTH),
+            max_depth: is_abridged.then_some(MAX_DEPTH),
+            max_length: is_abridged.then_some(MAX_LENGTH),
             variables: VariableStyle::Plain,
             single_floats: semantics.numbers.integer_bits() == 32,
         };
         let mut text = Vec::new();
         kl1c_syntax::write_term(&mut text, &self.terms, term, &options);
-        if text.len() > MAX_TERM_BYTES {
+        if is_abridged && text.len() > MAX_TERM_BYTES {
             text.splice(MAX_TERM_BYTES.., *b"...");
         }
         String::from_utf8_lossy(&text).into_owned()

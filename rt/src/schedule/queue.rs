@@ -59,6 +59,11 @@ impl Ready {
         priority > self.priority
     }
 
+    /// Whether goals that are added one after another run in that order, and not in reverse.
+    pub(crate) fn is_first_in_first_out(&self) -> bool {
+        matches!(self.schedule, Schedule::Bounded(_))
+    }
+
     /// Notes that a goal starts, so that those it wakes can be told from those that were ready.
     #[inline(always)]
     pub(crate) fn mark(&mut self) {
@@ -68,7 +73,7 @@ impl Ready {
     /// Adds the goals that the last one left unfinished, in order. They run after those that it
     /// woke, so that a consumer keeps up with its producer.
     pub(crate) fn push_unfinished(&mut self, goals: &mut Vec<Goal>) {
-        if let Schedule::Bounded(_) = self.schedule {
+        if self.is_first_in_first_out() {
             return goals.drain(..).for_each(|goal| _ = self.push(goal));
         }
         let woken: Vec<Goal> = self.current.drain(self.marked.min(self.current.len())..).collect();

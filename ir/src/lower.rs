@@ -1,0 +1,270 @@
+//! Lowers a program to the word-level IR.
+//!
+//! A predicate becomes a native function that takes the heap pointer, the fuel and its inputs. It
+//! returns the first two, and gives its results in one of two ways: in registers, or, if that lets
+//! it recurse in a loop, by storing each at a *destination* whose address it is given.
+//!
+//! A predicate may have several *variants*, each knowing the types of some arguments. The one that
+//! knows nothing is where a goal record resumes. Functions are made as they are first called for.
+
+mod arithmetic;
+mod arrays;
+mod body;
+mod builder;
+mod calls;
+mod commit;
+mod decide;
+mod function;
+mod image;
+mod stub;
+mod terms;
+
+use std::rc::Rc;
+
+use kl1c_builtins::Domain;
+use kl1c_frontend::Sources;
+use kl1c_frontend::core::{PredId, Program};
+use kl1c_syntax::{Dialect, quote_atom};
+use rustc_hash::FxHashMap;
+
+use self::image::Image;
+use crate::analysis::call_graph::{CallGraph, calls_by_name};
+use crate::analysis::results::Positions;
+use crate::analysis::{clause_size, numbers, results};
+use crate::index::Tree;
+use crate::plan::Plan;
+use crate::word::{Function, FunctionId, MAX_RESULTS, Module};
+
+/// The most variants of one predicate, beside the general one.
+const MAX_VARIANTS: usize = 3;
+/// A predicate larger than this has no variants.
+const MAX_SPECIALISED_SIZE: usize = 400;
+
+/// How to lower.
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    /// The level of optimisation, from 0 to 3. Level 1 reuses cells, has variants for floats and
+    /// inlines branches. Level 2 also inlines small predicates and has variants for integers.
+    pub level: u8,
+    /// Whether to record source lines, and to keep every predicate a function of its own.
+    pub debug: bool,
+    /// Whether code that is compiled apart may call the public predicates.
+    pub is_open: bool,
+    /// A predicate to make callable by name in any case.
+    pub goal: Option<PredId>,
+    /// A fault to build in, with which tests show that they would notice it.
+    pub sabotage: Option<Sabotage>,
+}
+
+/// A deliberate fault in the generated code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sabotage {
+    /// A variable that is used twice is not marked as shared.
+    DropSharingMark,
+    /// An update of a vector in place has no write barrier.
+    DropWriteBarrier,
+}
+
+/// Lowers all that a program's entry and its exports lead to.
+pub fn lower(program: &Program, sources: &Sources, settings: &Settings) -> Module {
+    let graph = CallGraph::of(program);
+    let starts = program.entry.into_iter().chain(settings.goal);
+    let exports_all = settings.is_open
+        || graph.reachable(starts.clone()).iter().any(|&id| calls_by_name(&program[id]));
+    let is_exported =
+        |id: &PredId| Some(*id) == settings.goal || (exports_all && program[*id].is_public);
+    let exports: Vec<PredId> = program.predicate_ids().filter(is_exported).collect();
+    let reachable = graph.reachable(starts.chain(exports.iter().copied()));
+
+    let mut unit = Unit::new(program, sources, settings, graph, &reachable);
+    let entry = program.entry.map(|entry| unit.code(entry));
+    let exports = exports.into_iter().map(|id| unit.code(id)).collect();
+    while let Some((id, variant)) = unit.pending.pop() {
+        unit.functions[id.index()] = Some(function::lower(&mut unit, &variant));
+    }
+    let takes_klic_options =
+        program.entry.is_some_and(|entry| program[program[entry].module].dialect == Dialect::Klic);
+    let module = unit.finish(entry, exports, takes_klic_options);
+    debug_assert_eq!(crate::word::verify(&module), Ok(()));
+    module
+}
+
+/// A predicate, with the type of each input that the caller vouches for.
+#[derive(Clone, PartialEq, Eq)]
+struct Variant {
+    predicate: PredId,
+    types: Vec<Option<Domain>>,
+}
+
+/// A predicate's decision tree, and the plan of each clause.
+struct Shape {
+    tree: Tree,
+    plans: Vec<Plan>,
+    size: usize,
+}
+
+/// What is shared by all the functions of a module while they are made.
+struct Unit<'p> {
+    program: &'p Program,
+    sources: &'p Sources,
+    settings: &'p Settings,
+    graph: CallGraph,
+    results: Vec<Positions>,
+    number_uses: Vec<Vec<Option<Domain>>>,
+    shapes: FxHashMap<PredId, Rc<Shape>>,
+    /// For each component of the call graph, whether its predicates take destinations.
+    takes_destinations: Vec<bool>,
+    /// For each predicate, whether a recursion leads to it.
+    is_hot: Vec<bool>,
+    image: Image,
+    /// The index in the image of each predicate's code.
+    codes: FxHashMap<PredId, usize>,
+    variants: FxHashMap<PredId, Vec<(Variant, FunctionId)>>,
+    stubs: FxHashMap<stub::Signature, FunctionId>,
+    functions: Vec<Option<Function>>,
+    pending: Vec<(FunctionId, Variant)>,
+    max_allocation_words: usize,
+}
+
+impl<'p> Unit<'p> {
+    fn new(
+        program: &'p Program,
+        sources: &'p Sources,
+        settings: &'p Settings,
+        graph: CallGraph,
+        reachable: &[PredId],
+    ) -> Unit<'p> {
+        let results = results::infer(program, &graph);
+        let mut takes_destinations = vec![false; program.predicates.len()];
+        let mut shapes = FxHashMap::default();
+        for &id in reachable {
+            let (tree, clauses) = (Tree::of(program, id), &program[id].clauses);
+            let plan = |(clause, bindings)| {
+                Plan::of(program, &results, results[id.index()], clause, bindings)
+            };
+            let plans: Vec<Plan> = clauses.iter().zip(&tree.clauses).map(plan).collect();
+            let needs_destinations = |plan: &Plan| {
+                plan.tail.as_ref().is_some_and(|tail| graph.are_mutually_recursive(id, tail.callee))
+                    && !plan.passes_results_on()
+            };
+            takes_destinations[graph.component[id.index()] as usize] |=
+                results[id.index()].count() + 2 > MAX_RESULTS
+                    || plans.iter().any(needs_destinations);
+            shapes.insert(
+                id,
+                Rc::new(Shape { tree, plans, size: clauses.iter().map(clause_size).sum() }),
+            );
+        }
+        let is_recursive = |id: &PredId| {
+            graph.callees[id.index()]
+                .iter()
+                .any(|&callee| graph.are_mutually_recursive(*id, callee))
+        };
+        let mut is_hot = vec![settings.is_open; program.predicates.len()];
+        graph
+            .reachable(reachable.iter().copied().filter(is_recursive))
+            .into_iter()
+            .for_each(|id| is_hot[id.index()] = true);
+        Unit {
+            program,
+            sources,
+            settings,
+            number_uses: numbers::infer(program, &graph),
+            graph,
+            results,
+            shapes,
+            takes_destinations,
+            is_hot,
+            image: Image::new(),
+            codes: FxHashMap::default(),
+            variants: FxHashMap::default(),
+            stubs: FxHashMap::default(),
+            functions: Vec::new(),
+            pending: Vec::new(),
+            max_allocation_words: 0,
+        }
+    }
+
+    fn takes_destinations(&self, predicate: PredId) -> bool {
+        self.takes_destinations[self.graph.component[predicate.index()] as usize]
+    }
+
+    /// The positions of a predicate's inputs.
+    fn inputs(&self, predicate: PredId) -> impl Iterator<Item = usize> + use<> {
+        let results = self.results[predicate.index()];
+        (0..self.program[predicate].arity).filter(move |&position| !results.has(position))
+    }
+
+    /// The best variant to call with inputs of these types, which is made if there is room.
+    fn variant(&mut self, predicate: PredId, known: &[Option<Domain>]) -> (Variant, FunctionId) {
+        let uses = &self.number_uses[predicate.index()];
+        let useful = self
+            .inputs(predicate)
+            .zip(known)
+            .map(|(position, known)| known.filter(|&known| uses[position] == Some(known)));
+        let mut types: Vec<Option<Domain>> = useful.collect();
+        if !self.is_worth_a_variant(predicate, &types) {
+            types.fill(None);
+        }
+        let made = self.variants.entry(predicate).or_default();
+        let knowledge = |types: &[Option<Domain>]| types.iter().flatten().count();
+        let is_usable = |variant: &Variant| {
+            variant
+                .types
+                .iter()
+                .zip(&types)
+                .all(|(needed, known)| needed.is_none() || needed == known)
+        };
+        let best = made
+            .iter()
+            .filter(|(variant, _)| is_usable(variant))
+            .max_by_key(|(variant, _)| knowledge(&variant.types));
+        let is_full = made.iter().filter(|(variant, _)| knowledge(&variant.types) > 0).count()
+            >= MAX_VARIANTS;
+        match best {
+            Some(best) if is_full || best.0.types == types => return best.clone(),
+            _ if is_full => types.fill(None),
+            _ => {}
+        }
+        let (variant, id) = (Variant { predicate, types }, FunctionId(self.functions.len() as u32));
+        self.functions.push(None);
+        made.push((variant.clone(), id));
+        self.pending.push((id, variant.clone()));
+        (variant, id)
+    }
+
+    fn is_worth_a_variant(&self, predicate: PredId, types: &[Option<Domain>]) -> bool {
+        let least_level = if types.contains(&Some(Domain::Float)) { 1 } else { 3 };
+        self.settings.level >= least_level
+            && self.is_hot[predicate.index()]
+            && self.shapes[&predicate].size <= MAX_SPECIALISED_SIZE
+    }
+
+    /// `module:name/arity`, and a letter for each input if it is not the general variant.
+    fn function_name(&self, variant: &Variant) -> String {
+        let predicate = &self.program[variant.predicate];
+        let module = &self.program[predicate.module];
+        let library = if module.is_library { "lib." } else { "" };
+        let name = format!(
+            "{library}{}:{}/{}",
+            quote_atom(module.name.bytes()),
+            quote_atom(predicate.name.bytes()),
+            predicate.arity
+        );
+        let printable = |letter: char| {
+            if letter.is_ascii_graphic() && !"@\"\\".contains(letter) {
+                letter.to_string()
+            } else {
+                format!("%{:x}", u32::from(letter))
+            }
+        };
+        let name: String = name.chars().map(printable).collect();
+        let letter = |known: &Option<Domain>| {
+            known.map_or('_', |domain| if domain == Domain::Integer { 'i' } else { 'f' })
+        };
+        match variant.types.iter().any(Option::is_some) {
+            true => format!("{name}.{}", variant.types.iter().map(letter).collect::<String>()),
+            false => name,
+        }
+    }
+}

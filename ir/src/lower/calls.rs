@@ -1,0 +1,267 @@
+//! Lowers the goals that call something: a predicate, natively or inlined, or the runtime.
+
+use kl1c_builtins::{BuiltinId, Lowering as How, Mode};
+use kl1c_frontend::core::{ForeignId, GoalKind, PredId, Term};
+use kl1c_rt::Atom;
+use kl1c_rt::abi::{CodeKind, Entry};
+
+use super::Variant;
+use super::body::Body;
+use super::function::{Join, Lowering, Sink};
+use super::image::Site;
+use super::terms::{Fact, Value};
+use crate::analysis::goal_terms;
+use crate::plan::{Plan, Tail, Target};
+use crate::word::{Callee, FunctionId, Operand, Register, Symbol, Terminator, Type};
+
+/// The largest predicate that is inlined, and the largest conditional branch.
+const MAX_INLINED_SIZE: usize = 40;
+const MAX_INLINED_BRANCH_SIZE: usize = 200;
+
+impl Lowering<'_, '_> {
+    pub(super) fn call(&mut self, body: &mut Body, callee: PredId, arguments: &[Term]) {
+        let inputs = self.inputs(body, callee, arguments);
+        let positions = self.unit.results[callee.index()];
+        let results: Vec<Value> = if self.should_inline(callee) {
+            let results =
+                positions.iter().map(|_| (self.code.register(Type::Word), None)).collect();
+            let (block, join) = (self.code.block(), self.joins.len());
+            self.joins.push(Join { block, results });
+            self.inline(callee, &inputs, &Sink::Join(join));
+            self.code.resume(block);
+            self.joins[join]
+                .results
+                .iter()
+                .map(|&(register, fact)| Value::new(register, fact.unwrap_or(Fact::Any)))
+                .collect()
+        } else {
+            let (_, function, operands) = self.prepare(callee, &inputs);
+            let takes_destinations = self.unit.takes_destinations(callee);
+            let results = self.code.call_for_results(
+                Callee::Direct(function),
+                operands,
+                positions.count(),
+                takes_destinations,
+            );
+            results.into_iter().map(Value::any).collect()
+        };
+        positions
+            .iter()
+            .zip(results)
+            .for_each(|(position, result)| self.give(body, &arguments[position], result));
+    }
+
+    /// Whether a body whose results go to `sink` can leave them all to its last call.
+    pub(super) fn can_end_with(&self, plan: &Plan, callee: PredId, sink: &Sink) -> bool {
+        let has_results = self.unit.results[callee.index()].count() > 0;
+        let stores_results = has_results && self.unit.takes_destinations(callee);
+        match sink {
+            Sink::Store(_) => stores_results || !has_results || self.should_inline(callee),
+            Sink::Return => {
+                plan.passes_results_on() && (!stores_results || self.should_inline(callee))
+            }
+            Sink::Join(_) => false,
+        }
+    }
+
+    pub(super) fn tail_call(&mut self, body: &mut Body, tail: &Tail, sink: &Sink) {
+        let plan = body.plan;
+        let goal = &plan.goals[tail.position];
+        let GoalKind::Call(_, arguments) = &goal.kind else { unreachable!("a tail is a call") };
+        self.at(goal.span);
+        let inputs = self.inputs(body, tail.callee, arguments);
+        let mut destinations = Vec::new();
+        if let Sink::Store(own) = sink {
+            for (number, &result) in plan.results.iter().enumerate() {
+                if !tail.targets.contains(&Target::Result(number)) {
+                    let value = self.consume(body, result);
+                    let value = self.boxed(value);
+                    self.code.store(own[number], 0, value.operand);
+                }
+            }
+            destinations.extend(tail.targets.iter().map(|target| match target {
+                Target::Result(number) => own[*number],
+                Target::Hole(variable) => {
+                    body.holes[variable].expect("the structure with the hole is built")
+                }
+                Target::Nowhere => self.code.allocate(1),
+            }));
+        }
+        if self.should_inline(tail.callee) {
+            let sink =
+                if let Sink::Store(_) = sink { Sink::Store(destinations) } else { Sink::Return };
+            return self.inline(tail.callee, &inputs, &sink);
+        }
+        let (variant, function, mut operands) = self.prepare(tail.callee, &inputs);
+        operands.extend(destinations);
+        if variant != *self.variant {
+            return self
+                .code
+                .end(Terminator::TailCall(function, self.code.with_registers(&operands)));
+        }
+        // An operand may be a parameter that is about to be overwritten.
+        let copies: Vec<Register> =
+            operands.into_iter().map(|operand| self.code.copy(operand)).collect();
+        self.parameters
+            .iter()
+            .zip(copies)
+            .for_each(|(&parameter, copy)| self.code.assign(parameter, copy));
+        self.code.jump(self.head);
+    }
+
+    fn inputs(&mut self, body: &mut Body, callee: PredId, arguments: &[Term]) -> Vec<Value> {
+        self.unit.inputs(callee).map(|position| self.build(body, &arguments[position])).collect()
+    }
+
+    /// Chooses the variant to call, and puts the inputs in the form in which it takes them.
+    fn prepare(&mut self, callee: PredId, inputs: &[Value]) -> (Variant, FunctionId, Vec<Operand>) {
+        let is_cold = self.code.is_cold();
+        let known: Vec<_> =
+            inputs.iter().map(|input| input.fact.domain().filter(|_| !is_cold)).collect();
+        let (variant, function) = self.unit.variant(callee, &known);
+        let operand = |(&input, known): (&Value, &Option<_>)| match known.map(Fact::of_number) {
+            Some(Fact::Float) => self.code.unboxed(input),
+            _ => self.boxed(input).operand,
+        };
+        let operands = inputs.iter().zip(&variant.types).map(operand).collect();
+        (variant, function, operands)
+    }
+
+    fn should_inline(&self, callee: PredId) -> bool {
+        let (unit, size) = (&self.unit, self.unit.shapes[&callee].size);
+        let is_branch = unit.program[callee].made_for.is_some();
+        let (least_level, limit) =
+            if is_branch { (1, MAX_INLINED_BRANCH_SIZE) } else { (2, MAX_INLINED_SIZE) };
+        let is_library = |id: PredId| unit.program[unit.program[id].module].is_library;
+        unit.settings.level >= least_level
+            && !unit.settings.debug
+            && size <= limit.min(self.inlining_budget)
+            && unit.is_hot[self.variant.predicate.index()]
+            && (is_branch || !is_library(self.variant.predicate))
+            && !self.code.is_cold()
+            && !self.reducing.contains(&callee)
+            && !unit.graph.calls_itself(callee)
+    }
+
+    fn inline(&mut self, callee: PredId, inputs: &[Value], sink: &Sink) {
+        self.inlining_budget -= self.unit.shapes[&callee].size;
+        let inputs: Vec<(Register, Fact)> =
+            inputs.iter().map(|input| (self.code.copy(input.operand), input.fact)).collect();
+        let span = self.span;
+        self.reduce(callee, &inputs, sink);
+        self.span = span;
+    }
+
+    /// Lowers a built-in, a call of C, a pragma or a call by name.
+    pub(super) fn runtime_goal(&mut self, body: &mut Body, goal: &GoalKind) {
+        let arguments = goal_terms(goal);
+        let (site, modes) = self.goal_site(goal, arguments.len());
+        let mut inputs = Vec::new();
+        // An array that the goal only reads comes last, in case the goal also keeps it.
+        let mut in_order: Vec<usize> =
+            (0..modes.len()).filter(|&position| modes[position] != Mode::Output).collect();
+        in_order.sort_by_key(|&position| modes[position] == Mode::Read);
+        let mut borrowed = Vec::new();
+        for position in in_order {
+            let value = match (modes[position], arguments[position]) {
+                (Mode::Read | Mode::Integer, &Term::Variable(variable)) => {
+                    let value = self.borrow(body, variable);
+                    if modes[position] == Mode::Read && value.fact.may_be_unique() {
+                        borrowed.push((position, variable, self.code.copy(value.operand)));
+                    }
+                    value
+                }
+                (_, term) => self.build(body, term),
+            };
+            inputs.push((position, self.boxed(value)));
+        }
+        inputs.sort_by_key(|&(position, _)| position);
+        let outputs = (0..modes.len()).filter(|&position| modes[position] == Mode::Output);
+        let outputs: Vec<(usize, Register)> =
+            outputs.map(|position| (position, self.code.register(Type::Word))).collect();
+
+        let done = self.code.block();
+        if let GoalKind::Builtin(builtin, _) = goal
+            && let How::Data(op) = builtin.get().lowering
+            && !self.code.is_cold()
+        {
+            let slow = self.code.cold_block();
+            let values: Vec<Value> = inputs.iter().map(|input| input.1).collect();
+            if let Some(results) = self.array_operation(op, &values, slow) {
+                outputs
+                    .iter()
+                    .zip(results)
+                    .for_each(|(&(_, register), result)| self.code.assign(register, result));
+                self.code.jump(done);
+                self.code.resume(slow);
+            }
+        }
+        self.code.fill_slots(
+            &inputs.iter().map(|&(slot, value)| (slot, value.operand)).collect::<Vec<_>>(),
+        );
+        self.code.call_runtime(Entry::Run, &[site]);
+        // If the goal had to wait, the runtime has marked what it borrowed as shared.
+        for &(slot, _, register) in &borrowed {
+            let kept = self.code.slot(slot, Type::Word);
+            let marked = self.code.through(Value::any(register), kept);
+            self.code.assign(register, marked.operand);
+        }
+        for &(slot, register) in &outputs {
+            let output = self.code.slot(slot, Type::Word);
+            self.code.assign(register, output);
+        }
+        self.code.fall_into(done);
+        for (_, variable, register) in borrowed {
+            body.values[variable.index()] =
+                body.values[variable.index()].map(|value| Value::new(register, value.fact));
+        }
+        outputs.into_iter().for_each(|(position, register)| {
+            self.give(body, arguments[position], Value::any(register))
+        });
+    }
+
+    fn goal_site(&mut self, goal: &GoalKind, arity: usize) -> (Operand, Vec<Mode>) {
+        let site = match goal {
+            GoalKind::Builtin(builtin, _) => {
+                return (self.builtin_site(*builtin), builtin.get().modes().collect());
+            }
+            GoalKind::Foreign(foreign, _) => return self.foreign_site(*foreign),
+            GoalKind::Spawn(callee, _, pragma, _) => Site {
+                target: Some(self.unit.code(*callee)),
+                ..Site::new(CodeKind::Spawn, arity, *pragma as u64)
+            },
+            GoalKind::External { module, name, .. } => {
+                let name =
+                    (self.unit.image.atom(module.bytes()), self.unit.image.atom(name.bytes()));
+                Site { name: Some(name), ..Site::new(CodeKind::External, arity, 0) }
+            }
+            _ => unreachable!("the goal does not need the runtime"),
+        };
+        (self.site(site), vec![Mode::Any; arity])
+    }
+
+    pub(super) fn builtin_site(&mut self, builtin: BuiltinId) -> Operand {
+        self.site(Site::new(CodeKind::Builtin, builtin.get().arity(), builtin.number().into()))
+    }
+
+    pub(super) fn foreign_site(&mut self, id: ForeignId) -> (Operand, Vec<Mode>) {
+        let foreign = &self.unit.program[id];
+        let arguments = &foreign.signature.arguments;
+        let words = arguments.iter().map(|argument| {
+            Operand::Word(2 * argument.kind as u64 + u64::from(argument.is_output))
+        });
+        let site = Site {
+            target: Some(self.unit.image.append(words)),
+            body: Some(Symbol::Foreign(foreign.symbol.clone())),
+            name: Some((Atom::NIL, self.unit.image.atom(foreign.symbol.as_bytes()))),
+            ..Site::new(CodeKind::Foreign, arguments.len(), foreign.signature.is_inline.into())
+        };
+        (
+            self.site(site),
+            arguments
+                .iter()
+                .map(|argument| if argument.is_output { Mode::Output } else { Mode::Read })
+                .collect(),
+        )
+    }
+}

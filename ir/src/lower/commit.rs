@@ -1,0 +1,221 @@
+//! The step from a guard that holds to the body: loads the variables, settles their sharing, and
+//! takes over the cells that the clause consumes. See Note \[MRB\] in the runtime's layout.
+
+use kl1c_frontend::core::{GoalKind, Term};
+use kl1c_rt::layout::UNIQUE;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::body::Body;
+use super::decide::Decision;
+use super::function::{Lowering, Sink};
+use super::terms::{Value, word_offset};
+use crate::analysis::{for_each_goal_variable, goal_terms};
+use crate::index::{Place, PlaceId, Tree};
+use crate::plan::Plan;
+use crate::word::{Operand, Register, Type};
+
+/// The most cells that one clause reuses.
+const MAX_REUSED: usize = 8;
+
+/// The values of places, each having inherited the sharing of what it is a part of.
+type Values = FxHashMap<PlaceId, Value>;
+
+impl Lowering<'_, '_> {
+    pub(super) fn commit(
+        &mut self,
+        decision: &mut Decision,
+        clause: usize,
+        plan: &Plan,
+        sink: &Sink,
+    ) {
+        let (tree, program) = (decision.tree, self.unit.program);
+        let predicate = &program[self.current()];
+        self.at(predicate.clauses[clause].span);
+        if program[predicate.module].is_library {
+            self.code.count_library_reduction();
+        }
+        let bindings = &tree.clauses[clause];
+        let mut is_read: Vec<bool> = plan.occurrences.iter().map(|&count| count > 0).collect();
+        plan.goals.iter().for_each(|goal| {
+            for_each_goal_variable(&goal.kind, &mut |variable| is_read[variable.index()] = true)
+        });
+        let read = bindings
+            .variables
+            .iter()
+            .enumerate()
+            .filter(|&(variable, _)| is_read[variable] && plan.is_given[variable]);
+        let read: Vec<(usize, PlaceId)> =
+            read.filter_map(|(variable, place)| Some((variable, (*place)?))).collect();
+
+        // What the body keeps, and what it may leave behind in the guard's own terms.
+        let is_kept = |&&(variable, place): &&(usize, PlaceId)| {
+            plan.occurrences[variable] > 0
+                && decision.loaded.get(&place).is_none_or(|fact| fact.may_be_unique())
+        };
+        let kept: FxHashSet<PlaceId> = read
+            .iter()
+            .filter(is_kept)
+            .map(|&(_, place)| place)
+            .chain(bindings.copied.iter().copied())
+            .collect();
+        let mut holders = Holders { tree, kept: &kept, known: FxHashMap::default() };
+        let mut shared: FxHashSet<PlaceId> = bindings.copied.iter().copied().collect();
+        for &place in &kept {
+            shared.extend(holders.of(place).into_iter().flat_map(|holder| [holder, place]));
+        }
+
+        let mut wanted =
+            if self.unit.settings.level > 0 { construction_sizes(plan) } else { Vec::new() };
+        let mut reused: Vec<(PlaceId, u64, usize)> = Vec::new();
+        for &(place, tag, words) in &bindings.opened {
+            let is_consumed =
+                reused.len() < MAX_REUSED && !kept.contains(&place) && holders.of(place).is_none();
+            if is_consumed
+                && reused.iter().all(|other| other.0 != place)
+                && let Some(index) = wanted.iter().position(|&size| size == words)
+            {
+                wanted.swap_remove(index);
+                reused.push((place, tag, words));
+            }
+        }
+        let parts = needed_parts(
+            tree,
+            read.iter().map(|&(_, place)| place).chain(reused.iter().map(|cell| cell.0)),
+        );
+        let mut values = Values::default();
+        let mut body = Body::new(plan);
+        for (place, tag, words) in reused {
+            let parts = parts.get(&place).map_or(&[][..], Vec::as_slice);
+            let cell = self.take_over(decision, &mut values, (place, tag, words), parts);
+            body.spare_cells.push((words, cell));
+        }
+        for (variable, place) in read {
+            let value = self.inherited(decision, &mut values, place);
+            body.values[variable] =
+                Some(if shared.contains(&place) { self.code.shared(value) } else { value });
+        }
+        self.body(body, sink);
+    }
+
+    /// The value at a place, shared if anything on the way to it is.
+    fn inherited(&mut self, decision: &mut Decision, values: &mut Values, place: PlaceId) -> Value {
+        if let Some(&value) = values.get(&place) {
+            return value;
+        }
+        let mut value = self.load(decision, place);
+        if let Some(parent) = decision.tree.parent(place).filter(|_| value.fact.may_be_unique()) {
+            let parent = self.inherited(decision, values, parent);
+            value = self.code.through(value, parent.operand);
+        }
+        values.insert(place, value);
+        value
+    }
+
+    /// The address of words for the body to build in: those of a consumed cell if it is unique and
+    /// young, and otherwise new ones. The one test also settles the sharing of the cell's parts, so
+    /// a loop over a unique list does no other upkeep, and needs no write barrier.
+    fn take_over(
+        &mut self,
+        decision: &mut Decision,
+        values: &mut Values,
+        (place, tag, words): (PlaceId, u64, usize),
+        parts: &[(PlaceId, usize)],
+    ) -> Operand {
+        let pointer = self.inherited(decision, values, place).operand;
+        let mut loaded = |&(part, word): &(PlaceId, usize)| {
+            (part, word, decision.loaded.contains_key(&part).then(|| self.load(decision, part)))
+        };
+        let parts: Vec<(PlaceId, usize, Option<Value>)> = parts.iter().map(&mut loaded).collect();
+        let parts: Vec<_> = parts
+            .into_iter()
+            .filter(|(.., value)| value.is_none_or(|value| value.fact.may_be_unique()))
+            .collect();
+        let registers: Vec<Register> =
+            parts.iter().map(|_| self.code.register(Type::Word)).collect();
+        let (cell, copy, done) =
+            (self.code.register(Type::Word), self.code.block(), self.code.block());
+
+        self.code.require_young(pointer, UNIQUE, UNIQUE, copy);
+        let address = self.code.add(pointer, -((tag | UNIQUE) as i64));
+        for (&(_, word, value), &register) in parts.iter().zip(&registers) {
+            let part = value
+                .map_or_else(|| self.code.load(address, word_offset(word)), |value| value.operand);
+            self.code.assign(register, part);
+        }
+        self.code.assign(cell, address);
+        self.code.count_reuse(words);
+        self.code.jump(done);
+
+        self.code.resume(copy);
+        for (&(part, word, value), &register) in parts.iter().zip(&registers) {
+            let value = value.unwrap_or_else(|| Value::any(self.code.word_of(pointer, word)));
+            let inherited = self.code.through(value, pointer);
+            self.code.assign(register, inherited.operand);
+            values.insert(part, Value::new(register, value.fact));
+        }
+        let fresh = self.code.allocate(words);
+        self.code.assign(cell, fresh);
+        self.code.fall_into(done);
+        cell.into()
+    }
+}
+
+/// Finds, for a place, the nearest one around it that the body keeps whole.
+struct Holders<'a> {
+    tree: &'a Tree,
+    kept: &'a FxHashSet<PlaceId>,
+    known: FxHashMap<PlaceId, Option<PlaceId>>,
+}
+
+impl Holders<'_> {
+    fn of(&mut self, place: PlaceId) -> Option<PlaceId> {
+        if let Some(&holder) = self.known.get(&place) {
+            return holder;
+        }
+        let parent = self.tree.parent(place)?;
+        let holder = if self.kept.contains(&parent) { Some(parent) } else { self.of(parent) };
+        self.known.insert(place, holder);
+        holder
+    }
+}
+
+/// For each place, its parts that are, or lead to, one of `needed`, with the word of each.
+fn needed_parts(
+    tree: &Tree,
+    needed: impl Iterator<Item = PlaceId>,
+) -> FxHashMap<PlaceId, Vec<(PlaceId, usize)>> {
+    let mut parts: FxHashMap<PlaceId, Vec<(PlaceId, usize)>> = FxHashMap::default();
+    let mut seen = FxHashSet::default();
+    for mut place in needed {
+        while let Place::Word(parent, word) = tree.places[place.index()]
+            && seen.insert(place)
+        {
+            parts.entry(parent).or_default().push((place, word));
+            place = parent;
+        }
+    }
+    parts
+}
+
+/// The size in words of each cell or structure that a body builds at run time.
+fn construction_sizes(plan: &Plan) -> Vec<usize> {
+    /// Returns whether the term holds a variable.
+    fn visit(term: &Term, sizes: &mut Vec<usize>) -> bool {
+        let varies: Vec<bool> = term.children().map(|child| visit(child, sizes)).collect();
+        let Some(last_varying) = varies.iter().rposition(|&varies| varies) else {
+            return matches!(term, Term::Variable(_));
+        };
+        match term {
+            Term::List(elements, _) => sizes.extend(std::iter::repeat_n(
+                2,
+                elements.len().min(last_varying + 1).min(MAX_REUSED),
+            )),
+            _ => sizes.push(1 + varies.len()),
+        }
+        true
+    }
+    let mut sizes = Vec::new();
+    let goals = plan.goals.iter().filter(|goal| !matches!(goal.kind, GoalKind::Assign(..)));
+    goals.flat_map(|goal| goal_terms(&goal.kind)).for_each(|term| _ = visit(term, &mut sizes));
+    sizes
+}

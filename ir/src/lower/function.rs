@@ -1,0 +1,215 @@
+//! The frame of one function: its parameters, its fuel check, and how a reduction ends.
+
+use kl1c_builtins::Semantics;
+use kl1c_frontend::core::PredId;
+use kl1c_rt::abi::{Entry, NO_FUEL, RETRY};
+use kl1c_rt::layout::FUEL_UNIT;
+use kl1c_syntax::Span;
+
+use super::builder::Builder;
+use super::image::{Site, address};
+use super::terms::{Fact, Value};
+use super::{Unit, Variant};
+use crate::word::{BlockId, Convention, Function, Operand, Register, Relation, Type};
+
+/// How much may be inlined into one function, in the measure of clause sizes.
+const INLINING_BUDGET: usize = 400;
+
+/// Lowers one variant of a predicate.
+pub(super) fn lower(unit: &mut Unit, variant: &Variant) -> Function {
+    let predicate = variant.predicate;
+    let results = unit.results[predicate.index()].count();
+    let takes_destinations = unit.takes_destinations(predicate);
+    let mut code = Builder::new(
+        unit.function_name(variant),
+        Convention::Native,
+        if takes_destinations { 0 } else { results },
+    );
+    let facts = variant.types.iter().map(|known| known.map_or(Fact::Any, Fact::of_number));
+    let inputs: Vec<(Register, Fact)> =
+        facts.map(|fact| (code.parameter(fact.register_type()), fact)).collect();
+    let mut parameters: Vec<Register> = inputs.iter().map(|input| input.0).collect();
+    let sink = if takes_destinations {
+        parameters.extend((0..results).map(|_| code.parameter(Type::Word)));
+        Sink::Store(parameters[inputs.len()..].iter().map(|&register| register.into()).collect())
+    } else {
+        Sink::Return
+    };
+    let head = code.block();
+    code.fall_into(head);
+    let span = unit.program[predicate].span;
+    let mut lowering = Lowering {
+        unit,
+        code,
+        variant,
+        parameters,
+        head,
+        reducing: Vec::new(),
+        inlining_budget: INLINING_BUDGET,
+        joins: Vec::new(),
+        span,
+    };
+    lowering.at(span);
+    lowering.reduce(predicate, &inputs, &sink);
+    let (function, words) = lowering
+        .code
+        .finish(Some((unit.sources.path(span.file).to_owned(), unit.sources.line(span))));
+    unit.max_allocation_words = unit.max_allocation_words.max(words);
+    function
+}
+
+/// Where the results of a reduction go.
+#[derive(Clone)]
+pub(super) enum Sink {
+    /// The function returns them.
+    Return,
+    /// The function stores them at these addresses, and returns.
+    Store(Vec<Operand>),
+    /// The reduction was inlined, and this one of the function's joins takes them.
+    Join(usize),
+}
+
+/// The place where the clauses of an inlined predicate meet again.
+pub(super) struct Join {
+    pub(super) block: BlockId,
+    /// The register of each result, and what is known of it on the paths so far.
+    pub(super) results: Vec<(Register, Option<Fact>)>,
+}
+
+/// The state of lowering one function.
+pub(super) struct Lowering<'u, 'p> {
+    pub(super) unit: &'u mut Unit<'p>,
+    pub(super) code: Builder,
+    pub(super) variant: &'u Variant,
+    /// The inputs, then the destinations.
+    pub(super) parameters: Vec<Register>,
+    /// Where a reduction of the function's own predicate starts.
+    pub(super) head: BlockId,
+    /// The function's predicate, then those that are being inlined into it.
+    pub(super) reducing: Vec<PredId>,
+    pub(super) inlining_budget: usize,
+    pub(super) joins: Vec<Join>,
+    /// The source of what is being lowered.
+    pub(super) span: Span,
+}
+
+/// Where a reduction goes when it cannot commit.
+pub(super) struct Stall {
+    pub(super) block: BlockId,
+    /// The reason, as the runtime takes it. It gathers the variables to wait for.
+    pub(super) reason: Register,
+}
+
+impl Lowering<'_, '_> {
+    /// Lowers one reduction of a predicate whose inputs are in these registers.
+    pub(super) fn reduce(&mut self, predicate: PredId, inputs: &[(Register, Fact)], sink: &Sink) {
+        let is_inlined = !self.reducing.is_empty();
+        self.reducing.push(predicate);
+        let stall = Stall { block: self.code.cold_block(), reason: self.code.register(Type::Word) };
+        self.code.increase(self.code.fuel, -FUEL_UNIT);
+        // An inlined reduction is counted, but leaves the check to the next call.
+        if !is_inlined {
+            let empty = self.code.cold_block();
+            self.code.leave_if(Relation::Less, self.code.fuel, 0, empty);
+            let start = self.code.block();
+            self.code.jump(start);
+            self.code.resume(empty);
+            self.code.assign(stall.reason, NO_FUEL);
+            self.code.jump(stall.block);
+            self.code.resume(start);
+        }
+        self.decide(predicate, inputs, sink, &stall);
+        if self.code.resume(stall.block) {
+            self.at(self.unit.program[predicate].span);
+            self.stall(predicate, inputs, sink, stall.reason, is_inlined);
+        }
+        self.reducing.pop();
+    }
+
+    /// Hands the goal to the runtime. Nothing is kept in a register meanwhile.
+    fn stall(
+        &mut self,
+        predicate: PredId,
+        inputs: &[(Register, Fact)],
+        sink: &Sink,
+        reason: Register,
+        is_inlined: bool,
+    ) {
+        let code = address(self.unit.code(predicate), 0);
+        let terms =
+            inputs.iter().map(|&(register, fact)| self.code.term(Value::new(register, fact)));
+        let slots: Vec<(usize, Operand)> = self.unit.inputs(predicate).zip(terms).collect();
+        self.code.fill_slots(&slots);
+        self.code.call_runtime(Entry::Stall, &[code, reason.into()]);
+        if !is_inlined {
+            let (retry, status) = (self.code.block(), self.code.status());
+            let given_up = self.code.block();
+            self.code.leave_if(Relation::Equal, status, RETRY, retry);
+            self.code.jump(given_up);
+            self.code.resume(retry);
+            for (&(slot, _), &(register, fact)) in slots.iter().zip(inputs) {
+                let term = self.code.slot(slot, Type::Word);
+                let value = if fact == Fact::Float {
+                    self.code.unboxed(Value::new(term, Fact::BoxedFloat))
+                } else {
+                    term
+                };
+                self.code.assign(register, value);
+            }
+            self.code.jump(self.head);
+            self.code.resume(given_up);
+        }
+        let results = self.unit.results[predicate.index()].iter();
+        let results: Vec<Value> =
+            results.map(|slot| Value::any(self.code.slot(slot, Type::Word))).collect();
+        self.deliver(sink, &results);
+    }
+
+    /// Ends a reduction with these results.
+    pub(super) fn deliver(&mut self, sink: &Sink, results: &[Value]) {
+        let results: Vec<Value> = results.iter().map(|&value| self.boxed(value)).collect();
+        let operands: Vec<Operand> = results.iter().map(|value| value.operand).collect();
+        match sink {
+            Sink::Return => self.code.give_back(&operands),
+            Sink::Store(destinations) => {
+                destinations
+                    .iter()
+                    .zip(operands)
+                    .for_each(|(&destination, result)| self.code.store(destination, 0, result));
+                self.code.give_back(&[]);
+            }
+            Sink::Join(join) => {
+                let join = &mut self.joins[*join];
+                for ((register, fact), value) in join.results.iter_mut().zip(results) {
+                    self.code.assign(*register, value.operand);
+                    *fact = Some(fact.map_or(value.fact, |fact| fact.meet(value.fact)));
+                }
+                self.code.jump(join.block);
+            }
+        }
+    }
+
+    /// The predicate whose clause is being lowered.
+    pub(super) fn current(&self) -> PredId {
+        self.reducing.last().copied().unwrap_or(self.variant.predicate)
+    }
+
+    pub(super) fn semantics(&self) -> Semantics {
+        self.unit.program[self.unit.program[self.current()].module].semantics
+    }
+
+    /// Notes the source of what is lowered next.
+    pub(super) fn at(&mut self, span: Span) {
+        self.span = span;
+        if self.unit.settings.debug
+            && span.file == self.unit.program[self.variant.predicate].span.file
+        {
+            self.code.set_line(self.unit.sources.line(span));
+        }
+    }
+
+    /// The address of a new site at the current source.
+    pub(super) fn site(&mut self, site: Site) -> Operand {
+        self.unit.site(site, self.current(), self.span)
+    }
+}
