@@ -2,8 +2,6 @@
 //!
 //! It works one operation at a time, and knows nothing of KL1.
 
-#![forbid(unsafe_code)]
-
 mod debug;
 mod function;
 mod module;
@@ -110,6 +108,7 @@ fn passes(level: u8) -> &'static str {
 
 fn target_machine(level: u8) -> Result<TargetMachine, String> {
     Target::initialize_native(&InitializationConfig::default())?;
+    tune_code_generator();
     let triple = TargetMachine::get_default_triple();
     let target = Target::from_triple(&triple).map_err(|error| error.to_string())?;
     let level = match level {
@@ -127,4 +126,20 @@ fn target_machine(level: u8) -> Result<TargetMachine, String> {
         CodeModel::Small,
     );
     machine.ok_or_else(|| "LLVM cannot generate code for this machine".to_owned())
+}
+
+/// Keeps constants where they are used. No register survives a call, so those that are hoisted out
+/// of a loop would all be made again after each call in it.
+fn tune_code_generator() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    let options = [c"kl1c", c"-disable-machine-licm", c"-disable-constant-hoisting"]
+        .map(std::ffi::CStr::as_ptr);
+    // SAFETY: The array holds so many C strings, and LLVM's options are set only this once.
+    ONCE.call_once(|| unsafe {
+        inkwell::llvm_sys::support::LLVMParseCommandLineOptions(
+            options.len() as i32,
+            options.as_ptr(),
+            c"".as_ptr(),
+        );
+    });
 }

@@ -195,6 +195,21 @@ pub enum Node {
     },
 }
 
+impl Node {
+    /// The nodes that come next when the terms looked at are bound.
+    pub fn branches(&self) -> Vec<NodeId> {
+        match self {
+            Node::Commit(_) | Node::Fail | Node::Suspend => Vec::new(),
+            Node::Switch { cases, otherwise, .. } => {
+                cases.iter().map(|case| case.1).chain([*otherwise]).collect()
+            }
+            Node::Compare { yes, no, .. }
+            | Node::Compute(_, yes, no)
+            | Node::Ask { yes, no, .. } => vec![*yes, *no],
+        }
+    }
+}
+
 /// An edge on which a variable is recorded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Wait {

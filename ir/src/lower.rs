@@ -16,6 +16,7 @@ mod commit;
 mod decide;
 mod function;
 mod image;
+mod inline;
 mod stub;
 mod terms;
 
@@ -44,7 +45,8 @@ const MAX_SPECIALISED_SIZE: usize = 400;
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     /// The level of optimisation, from 0 to 3. Level 1 reuses cells, has variants for floats and
-    /// inlines branches. Level 2 also inlines small predicates and has variants for integers.
+    /// inlines branches. Level 2 also inlines small predicates and base cases, and has variants of
+    /// loops for integers. Level 3 has those for every predicate.
     pub level: u8,
     /// Whether to record source lines, and to keep every predicate a function of its own.
     pub debug: bool,
@@ -234,7 +236,14 @@ impl<'p> Unit<'p> {
     }
 
     fn is_worth_a_variant(&self, predicate: PredId, types: &[Option<Domain>]) -> bool {
-        let least_level = if types.contains(&Some(Domain::Float)) { 1 } else { 3 };
+        let has_float = types.contains(&Some(Domain::Float));
+        let least_level = if has_float {
+            1
+        } else if self.graph.calls_itself(predicate) {
+            2
+        } else {
+            3
+        };
         self.settings.level >= least_level
             && self.is_hot[predicate.index()]
             && self.shapes[&predicate].size <= MAX_SPECIALISED_SIZE

@@ -38,7 +38,7 @@ impl Machine {
 
     /// Collects garbage. No native frame of KL1 code may be alive.
     pub fn collect(&mut self, is_major: bool) {
-        self.spare_goal = None;
+        self.spare_goal = Goal::NONE;
         if is_major {
             self.drop_goals_of_ended_shoens();
         }

@@ -27,6 +27,7 @@ pub(crate) fn table() -> [usize; Entry::COUNT] {
 /// Defines an entry point that takes over the machine, does its work and hands the registers back.
 macro_rules! entry {
     (fn $name:ident($machine:ident $(, $operand:ident: $type:ty)*) $work:block) => {
+        #[inline(never)]
         unsafe extern "C" fn $name(heap: u64, fuel: i64 $(, $operand: $type)*) -> Registers {
             // SAFETY: By the module's condition, these are the running machine's registers.
             let $machine = unsafe { Machine::enter(heap, fuel) };
@@ -36,11 +37,39 @@ macro_rules! entry {
     };
 }
 
-entry! {
-    fn stall(machine, code: &'static Code, reason: Term) {
+unsafe extern "C" fn stall(heap: u64, fuel: i64, code: &'static Code, reason: Term) -> Registers {
+    // SAFETY: By the module's condition, these are the running machine's registers.
+    unsafe {
+        let machine = Machine::at(heap);
         // The goal paid for a reduction that it has not made.
-        machine.fuel.register += FUEL_UNIT;
+        let fuel = fuel + FUEL_UNIT;
         machine.exchange.status = 0;
+        match machine.suspend_again(heap, code, reason) {
+            Some(heap) => Registers { heap, fuel },
+            None => stall_generally(heap, fuel, code, reason),
+        }
+    }
+}
+
+unsafe extern "C" fn unify(
+    heap: u64,
+    fuel: i64,
+    left: Term,
+    right: Term,
+    site: &'static Code,
+) -> Registers {
+    // SAFETY: By the module's condition, these are the running machine's registers.
+    unsafe {
+        match Machine::at(heap).bind_quickly(heap, left, right) {
+            true => Registers { heap, fuel },
+            false => unify_generally(heap, fuel, left, right, site),
+        }
+    }
+}
+
+entry! {
+    fn stall_generally(machine, code: &'static Code, reason: Term) {
+
         match reason.0 {
             NO_FUEL => out_of_fuel(machine, code),
             NO_CLAUSE => no_clause(machine, code),
@@ -54,7 +83,7 @@ entry! {
 }
 
 entry! {
-    fn unify(machine, left: Term, right: Term, site: &'static Code) {
+    fn unify_generally(machine, left: Term, right: Term, site: &'static Code) {
         machine.unify(left, right, site);
     }
 }

@@ -68,6 +68,9 @@ pub(crate) mod flag {
 pub(crate) struct Goal(pub(crate) Address);
 
 impl Goal {
+    /// No goal. It is not young.
+    pub(crate) const NONE: Goal = Goal(Address(0));
+
     #[inline(always)]
     pub(crate) fn code(self) -> &'static Code {
         // SAFETY: A record is made with the address of a code, and units are never unloaded.

@@ -25,6 +25,10 @@ const SLACK_BYTES: u64 = 256 << 10;
 const MAX_REMEMBERED: usize = 1 << 16;
 /// The least growth of the old generation between two major collections.
 const MIN_OLD_GROWTH_BYTES: u64 = 2 << 20;
+/// The nursery aims to be this many times what survives it, within these two limits.
+const NURSERY_PER_SURVIVOR: u64 = 16;
+const MODEST_NURSERY_BYTES: u64 = 4 << 20;
+const LARGE_NURSERY_BYTES: u64 = 32 << 20;
 
 /// The memory of one machine.
 pub struct Heap {
@@ -36,6 +40,8 @@ pub struct Heap {
     soft_limit: u64,
     nursery_start: u64,
     nursery_bytes: u64,
+    /// The least size of the nursery, if it may adapt to what survives.
+    least_nursery_bytes: Option<u64>,
     /// What compiled code may allocate before the runtime next has a say.
     reserve_bytes: u64,
     /// Set when the runtime's own allocation has made a collection urgent.
@@ -53,6 +59,8 @@ pub struct Heap {
     live_bytes: u64,
     /// What the last minor collection promoted.
     promoted_bytes: u64,
+    /// A running mean of what survives a collection of the nursery.
+    recent_survivor_bytes: u64,
     max_bytes: u64,
     pub(crate) counts: Counts,
     /// The region that holds the machine and the nursery. Taken when the machine is dropped.
@@ -89,6 +97,8 @@ impl Heap {
             soft_limit: 0,
             nursery_start,
             nursery_bytes: options.nursery_bytes(),
+            least_nursery_bytes: (options.heap.is_none() && !options.gc_stress)
+                .then(|| options.nursery_bytes()),
             reserve_bytes: 0,
             is_urgent: false,
             remembered: Vec::new(),
@@ -99,6 +109,7 @@ impl Heap {
             major_at_bytes: MIN_OLD_GROWTH_BYTES.min(max_bytes),
             live_bytes: 0,
             promoted_bytes: 0,
+            recent_survivor_bytes: 0,
             max_bytes,
             counts: Counts::default(),
             region: Some(region),
@@ -235,6 +246,16 @@ impl Heap {
         }
     }
 
+    /// Grows the nursery while much of it survives, and shrinks it back into the cache when little
+    /// does. It may be as large as half the old generation, so memory stays in step with live data.
+    fn adapt_nursery(&mut self, survivor_bytes: u64) {
+        let Some(least) = self.least_nursery_bytes else { return };
+        let most = (self.old_bytes() / 2).clamp(MODEST_NURSERY_BYTES, LARGE_NURSERY_BYTES);
+        self.recent_survivor_bytes = (3 * self.recent_survivor_bytes + survivor_bytes) / 4;
+        let wanted = NURSERY_PER_SURVIVOR * self.recent_survivor_bytes;
+        self.nursery_bytes = wanted.min(most).min(self.max_bytes / 4).max(least);
+    }
+
     /// Empties the nursery, and gives it at least `least_bytes`.
     pub(crate) fn open_nursery(&mut self, least_bytes: u64) {
         self.top = self.nursery_start;
@@ -268,7 +289,13 @@ impl Heap {
 
     #[inline(always)]
     pub(crate) fn is_young(&self, address: Address) -> bool {
-        (address.0 ^ self.top) & REGION_MASK == 0
+        address.is_near(self.top)
+    }
+
+    /// Whether a few words can be taken at a heap pointer with no further check.
+    #[inline(always)]
+    pub(crate) fn has_room_at(&self, top: u64) -> bool {
+        top < self.soft_limit
     }
 
     /// Whether a pointer points into the heap, and not at a constant.

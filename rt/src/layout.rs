@@ -105,7 +105,7 @@ pub const REGION_BYTES: usize = 1 << 30;
 pub const REGION_MASK: u64 = !(REGION_BYTES as u64 - 1);
 
 /// One reduction, in the fuel register. The bits below count the words reused in place.
-pub const FUEL_UNIT: i64 = 1 << 32;
+pub const FUEL_UNIT: i64 = 1 << 30;
 
 /// Builds a header.
 pub const fn header(kind: u64, detail: u64, length: u64) -> u64 {

@@ -45,8 +45,8 @@ pub struct Machine {
     pub(crate) admitted: Context,
     /// The goal records made less those finished in the current Sho-en, not yet booked to it.
     pub(crate) goal_change: i64,
-    /// The record of the running goal, if a new goal may overwrite it.
-    pub(crate) spare_goal: Option<Goal>,
+    /// The record of the running goal, until a new goal overwrites it.
+    pub(crate) spare_goal: Goal,
     /// Goals of the running reduction that found no fuel, in the order of their calls.
     pub(crate) deferred: Vec<Goal>,
     /// Goals that wait for the outside world.
@@ -129,7 +129,7 @@ impl Machine {
             context,
             admitted: Context::NONE,
             goal_change: 0,
-            spare_goal: None,
+            spare_goal: Goal::NONE,
             deferred: Vec::new(),
             blocked: Vec::new(),
             waiters: Waiters::default(),
@@ -148,6 +148,18 @@ impl Machine {
         Ok(machine)
     }
 
+    /// The machine, with stale registers.
+    ///
+    /// # Safety
+    ///
+    /// The heap pointer must be that of a goal that this thread's machine is running.
+    #[inline(always)]
+    pub(crate) unsafe fn at<'a>(heap: u64) -> &'a mut Machine {
+        // SAFETY: By Note [Young] the heap pointer leads to the machine, which `call` lent to the
+        // compiled code and does not touch until that returns.
+        unsafe { &mut *((heap & REGION_MASK) as *mut Machine) }
+    }
+
     /// Takes over from compiled code.
     ///
     /// # Safety
@@ -155,9 +167,8 @@ impl Machine {
     /// The registers must be those of a goal that this thread's machine is running.
     #[inline(always)]
     pub(crate) unsafe fn enter<'a>(heap: u64, fuel: i64) -> &'a mut Machine {
-        // SAFETY: By Note [Young] the heap pointer leads to the machine, which `call` lent to the
-        // compiled code and does not touch until that returns.
-        let machine = unsafe { &mut *((heap & REGION_MASK) as *mut Machine) };
+        // SAFETY: By the same condition.
+        let machine = unsafe { Machine::at(heap) };
         (machine.heap.top, machine.fuel.register) = (heap, fuel);
         machine
     }

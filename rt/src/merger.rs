@@ -48,7 +48,7 @@ impl Machine {
                 self.watch_input(goal);
             }
             View::Vector(inputs) => {
-                for input in inputs.elements().into_iter().rev() {
+                for input in inputs.elements() {
                     let goal = self.merger_input(site, input, state);
                     self.watch_input(goal);
                 }

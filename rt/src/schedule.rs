@@ -4,7 +4,7 @@ pub(crate) mod fuel;
 pub(crate) mod queue;
 
 use crate::abi::Code;
-use crate::goal::{Context, Goal, MAX_PRIORITY, ShoenId, flag};
+use crate::goal::{Context, Goal, MAX_PRIORITY, ShoenId};
 use crate::machine::{Ending, Machine, Outcome};
 use crate::term::Term;
 
@@ -36,7 +36,7 @@ impl Machine {
                 if !self.ready.is_plain {
                     self.start_turn();
                 }
-                self.ready.mark();
+
                 self.run_goal(goal);
             }
             if self.needs_attention | self.heap.is_urgent {
@@ -51,11 +51,10 @@ impl Machine {
         self.goal_change -= 1;
         let code = goal.code();
         if code.entry != 0 {
-            let is_reusable = self.heap.is_young(goal.0) && !goal.has(flag::SEVERAL_HOOKS);
-            self.spare_goal = is_reusable.then_some(goal);
+            self.spare_goal = goal;
             self.call(code, goal);
         } else {
-            self.spare_goal = None;
+            self.spare_goal = Goal::NONE;
             self.resume_site(goal);
         }
     }
@@ -85,7 +84,7 @@ impl Machine {
 
     /// Does what cannot be done with native frames alive.
     fn attend(&mut self) -> Option<Outcome> {
-        self.spare_goal = None;
+        self.spare_goal = Goal::NONE;
         if !self.deferred.is_empty() {
             self.ready.push_unfinished(&mut self.deferred);
         }
@@ -134,9 +133,7 @@ impl Machine {
         }
         let waits: Vec<_> = self.blocked.iter().map(|(wait, _)| *wait).collect();
         let mut ready = self.devices.poll(&waits, block);
-        if !self.ready.is_first_in_first_out() {
-            ready.reverse();
-        }
+
         ready.iter().for_each(|&index| self.enqueue(self.blocked[index].1));
         ready.sort_unstable();
         for index in ready.into_iter().rev() {

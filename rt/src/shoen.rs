@@ -390,7 +390,7 @@ impl Machine {
 
     fn release_parked(&mut self, id: ShoenId) {
         if let Some(shoen) = self.shoens.table.get_mut(&id).filter(|shoen| shoen.is_started) {
-            std::mem::take(&mut shoen.parked).into_iter().rev().for_each(|goal| self.enqueue(goal));
+            std::mem::take(&mut shoen.parked).into_iter().for_each(|goal| self.enqueue(goal));
         }
     }
 

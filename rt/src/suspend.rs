@@ -21,22 +21,66 @@ impl Machine {
     /// A record, counted to the current Sho-en, of the goal whose arguments are in the slots.
     #[inline(always)]
     pub(crate) fn goal_from_slots(&mut self, code: &'static Code) -> Goal {
-        let goal = match self.spare_goal {
-            Some(spare) if spare.arity() == code.arity => {
-                self.spare_goal = None;
-                self.heap.count_reuse(GOAL_ARGUMENTS + code.arity);
-                spare.0.at(GOAL_CODE).set(std::ptr::from_ref(code) as u64);
-                spare
-            }
-            _ => self.blank_goal(code, code.arity, self.context),
-        };
-        for (index, &word) in self.exchange.slots[..code.arity].iter().enumerate() {
-            // Volatile, since a vectorised copy would stall on the words just stored one by one.
-            // SAFETY: The reference is valid.
-            goal.slot(index).set(unsafe { std::ptr::read_volatile(&word) });
-        }
+        let goal = self.blank_goal(code, code.arity, self.context);
+        (0..code.arity).for_each(|index| goal.slot(index).set(self.exchange.slots[index]));
         self.goal_change += 1;
         goal
+    }
+
+    /// The commonest suspension, that of a process which waits for its next message: the goal in
+    /// the slots overwrites the record that it was resumed from, and is alone on a young variable.
+    /// Returns the new heap pointer, or none if this is another case. It calls nothing, so that
+    /// the entry point need save no registers.
+    #[inline(always)]
+    pub(crate) fn suspend_again(
+        &mut self,
+        mut heap: u64,
+        code: &'static Code,
+        variable: Term,
+    ) -> Option<u64> {
+        let (goal, cell) = (self.spare_goal, variable.address());
+        let listed = header(GOAL, 0, code.arity as u64) | flag::LISTED;
+        let is_common = variable.is_reference()
+            && cell.is_near(heap)
+            && goal.0.is_near(heap)
+            && goal.0.get() == listed
+            && cell.get() == HOOK
+            && self.heap.has_room_at(heap);
+        if !is_common {
+            return None;
+        }
+        goal.0.set(listed | flag::WAITING);
+        goal.0.at(GOAL_CODE).set(std::ptr::from_ref(code) as u64);
+        cell.set(Hook::to(goal.0).0);
+        self.spare_goal = Goal::NONE;
+        self.goal_change += 1;
+        self.suspensions += 1;
+        self.heap.count_reuse(GOAL_ARGUMENTS + code.arity);
+        let (mut results, mut argument) = (code.detail, goal.slot(0));
+        for slot in self.exchange.slots.iter_mut().take(code.arity) {
+            if results & 1 != 0 {
+                Address(heap).set(HOOK);
+                *slot = Address(heap).tagged(REFERENCE).0;
+                heap += WORD_BYTES as u64;
+            }
+            argument.set(*slot);
+            (results, argument) = (results >> 1, argument.at(1));
+        }
+        Some(heap)
+    }
+
+    /// Wakes the one ordinary goal of a hook, if that is all there is to do. It calls nothing.
+    #[inline(always)]
+    pub(crate) fn wake_sole_waiter(&mut self, hook: Hook) -> bool {
+        let (goal, found) = (Goal(hook.target()), hook.target().get());
+        let is_done = found & (KIND_MASK | flag::WAITING | flag::DAEMON | flag::MERGER)
+            == GOAL | flag::WAITING
+            && goal.context() == self.admitted
+            && self.ready.try_push_current(goal);
+        if is_done {
+            goal.0.set(found & !flag::WAITING);
+        }
+        is_done
     }
 
     /// A record of a goal, counted to its Sho-en.
@@ -147,28 +191,28 @@ impl Machine {
 
     /// Wakes the goals of a variable that has been bound. The one that waited longest runs first.
     #[inline(always)]
-    pub(crate) fn wake(&mut self, mut hook: Hook) {
-        while let Some((goal, rest)) = hook.split() {
-            if goal.has(flag::WAITING) {
-                self.wake_goal(goal);
-            }
-            hook = rest;
-        }
-    }
-
-    #[inline(always)]
-    fn wake_goal(&mut self, goal: Goal) {
-        goal.clear(flag::WAITING);
-        let is_plain = !goal.has(flag::DAEMON | flag::MERGER) && self.ready.is_plain;
-        if is_plain && goal.context() == self.context {
-            self.ready.push_current(goal);
-        } else {
-            self.wake_specially(goal);
+    pub(crate) fn wake(&mut self, hook: Hook) {
+        match hook.split() {
+            None => {}
+            Some(_) if self.wake_sole_waiter(hook) => {}
+            Some((goal, Hook::NONE)) => self.wake_goal(goal),
+            Some(_) => self.wake_several(hook),
         }
     }
 
     #[inline(never)]
-    fn wake_specially(&mut self, goal: Goal) {
+    fn wake_several(&mut self, hook: Hook) {
+        let goals: Vec<Goal> = hook.waiters().collect();
+        goals.into_iter().rev().for_each(|goal| self.wake_goal(goal));
+    }
+
+    /// Wakes a goal, unless its hook is stale.
+    #[inline(never)]
+    fn wake_goal(&mut self, goal: Goal) {
+        if !goal.has(flag::WAITING) {
+            return;
+        }
+        goal.clear(flag::WAITING);
         if goal.has(flag::DAEMON) {
             goal.clear(flag::DAEMON | flag::SHELTER | flag::ON_DEMAND);
             self.count_goals(goal.context().shoen(), 1);

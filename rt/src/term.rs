@@ -46,6 +46,12 @@ impl Address {
         unsafe { std::slice::from_raw_parts_mut(self.0 as *mut u8, length) }
     }
 
+    /// Whether it is in the same region as a young address, and so young. See Note \[Young\].
+    #[inline(always)]
+    pub(crate) fn is_near(self, young: u64) -> bool {
+        (self.0 ^ young) & REGION_MASK == 0
+    }
+
     /// A unique pointer to here.
     #[inline(always)]
     pub(crate) fn tagged(self, tag: u64) -> Term {

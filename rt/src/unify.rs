@@ -5,6 +5,7 @@ use rustc_hash::FxHashSet;
 use crate::abi::Code;
 use crate::exception::Exception;
 use crate::goal::Hook;
+use crate::layout::{HOOK, KIND_MASK};
 use crate::machine::Machine;
 use crate::term::{Address, Term, View};
 
@@ -81,6 +82,28 @@ impl Machine {
         if !self.unify_variable(left, right) {
             self.unify_bound(left, right, site);
         }
+    }
+
+    /// The commonest unifications, which bind a young variable that at most one ordinary goal waits
+    /// on. Returns false, having done nothing, in any other case. It calls nothing, so that the entry
+    /// point need save no registers.
+    #[inline(always)]
+    pub(crate) fn bind_quickly(&mut self, heap: u64, left: Term, right: Term) -> bool {
+        let left = left.resolve();
+        let (variable, value) = if right.is_reference() { (right, left) } else { (left, right) };
+        let cell = variable.address();
+        if !variable.is_reference() || !cell.is_near(heap) || variable.is(value) {
+            return false;
+        }
+        let content = cell.get();
+        let is_done = content == HOOK
+            || (content & KIND_MASK == HOOK
+                && !value.is_reference()
+                && self.wake_sole_waiter(Hook(content)));
+        if is_done {
+            cell.set(value.through(variable).0);
+        }
+        is_done
     }
 
     /// Unifies two resolved terms if either is a variable.

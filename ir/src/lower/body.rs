@@ -26,8 +26,9 @@ pub(super) struct Body<'b> {
     remaining: Vec<u32>,
     /// Whether the variable's cell was made here, so that it can be used twice and stay unique.
     is_fresh: Vec<bool>,
-    /// Words that the body may build in, with their number.
-    pub(super) spare_cells: Vec<(usize, Operand)>,
+    /// Words that the body may build in, with their tag and number. A cell keeps its tag, since the
+    /// collector may still come to it through a dead old variable.
+    pub(super) spare_cells: Vec<((u64, usize), Operand)>,
     /// The variables that the tail call will store in holes, and each hole's address once it exists.
     pub(super) holes: FxHashMap<VarId, Option<Operand>>,
 }
@@ -279,7 +280,8 @@ impl<'u, 'p> Lowering<'u, 'p> {
         }
         let mut body = if let Source::Body(body) = source { Some(body) } else { None };
         let spare = body.as_mut().and_then(|body| {
-            let index = body.spare_cells.iter().position(|&(words, _)| words == parts.len())?;
+            let index =
+                body.spare_cells.iter().position(|&(shape, _)| shape == (tag, parts.len()))?;
             Some(body.spare_cells.remove(index).1)
         });
         let cell = spare.unwrap_or_else(|| self.code.allocate(parts.len()));

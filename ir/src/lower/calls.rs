@@ -1,4 +1,4 @@
-//! Lowers the goals that call something: a predicate, natively or inlined, or the runtime.
+//! Lowers the goals that call something: a predicate, or the runtime.
 
 use kl1c_builtins::{BuiltinId, Lowering as How, Mode};
 use kl1c_frontend::core::{ForeignId, GoalKind, PredId, Term};
@@ -7,43 +7,20 @@ use kl1c_rt::abi::{CodeKind, Entry};
 
 use super::Variant;
 use super::body::Body;
-use super::function::{Join, Lowering, Sink};
+use super::function::{Lowering, Sink};
 use super::image::Site;
 use super::terms::{Fact, Value};
 use crate::analysis::goal_terms;
 use crate::plan::{Plan, Tail, Target};
 use crate::word::{Callee, FunctionId, Operand, Register, Symbol, Terminator, Type};
 
-/// The largest predicate that is inlined, and the largest conditional branch.
-const MAX_INLINED_SIZE: usize = 40;
-const MAX_INLINED_BRANCH_SIZE: usize = 200;
-
 impl Lowering<'_, '_> {
     pub(super) fn call(&mut self, body: &mut Body, callee: PredId, arguments: &[Term]) {
         let inputs = self.inputs(body, callee, arguments);
         let positions = self.unit.results[callee.index()];
-        let results: Vec<Value> = if self.should_inline(callee) {
-            let results =
-                positions.iter().map(|_| (self.code.register(Type::Word), None)).collect();
-            let (block, join) = (self.code.block(), self.joins.len());
-            self.joins.push(Join { block, results });
-            self.inline(callee, &inputs, &Sink::Join(join));
-            self.code.resume(block);
-            self.joins[join]
-                .results
-                .iter()
-                .map(|&(register, fact)| Value::new(register, fact.unwrap_or(Fact::Any)))
-                .collect()
-        } else {
-            let (_, function, operands) = self.prepare(callee, &inputs);
-            let takes_destinations = self.unit.takes_destinations(callee);
-            let results = self.code.call_for_results(
-                Callee::Direct(function),
-                operands,
-                positions.count(),
-                takes_destinations,
-            );
-            results.into_iter().map(Value::any).collect()
+        let results = match self.inlining(callee, false) {
+            Some(inlining) => self.inline_for_results(callee, &inputs, &inlining),
+            None => self.call_for_results(callee, &inputs),
         };
         positions
             .iter()
@@ -51,15 +28,31 @@ impl Lowering<'_, '_> {
             .for_each(|(position, result)| self.give(body, &arguments[position], result));
     }
 
+    pub(super) fn call_for_results(&mut self, callee: PredId, inputs: &[Value]) -> Vec<Value> {
+        let (_, function, operands) = self.prepare(callee, inputs);
+        let (count, takes_destinations) =
+            (self.unit.results[callee.index()].count(), self.unit.takes_destinations(callee));
+        let results = self.code.call_for_results(
+            Callee::Direct(function),
+            operands,
+            count,
+            takes_destinations,
+        );
+        results.into_iter().map(Value::any).collect()
+    }
+
     /// Whether a body whose results go to `sink` can leave them all to its last call.
     pub(super) fn can_end_with(&self, plan: &Plan, callee: PredId, sink: &Sink) -> bool {
-        let has_results = self.unit.results[callee.index()].count() > 0;
-        let stores_results = has_results && self.unit.takes_destinations(callee);
+        let fits = matches!(sink, Sink::Store(_)) || plan.passes_results_on();
+        fits && (self.gives_results_as(callee, sink) || self.inlining(callee, true).is_some())
+    }
+
+    /// Whether a predicate's function gives its results in the way that a sink takes them.
+    pub(super) fn gives_results_as(&self, callee: PredId, sink: &Sink) -> bool {
+        let has_none = self.unit.results[callee.index()].count() == 0;
         match sink {
-            Sink::Store(_) => stores_results || !has_results || self.should_inline(callee),
-            Sink::Return => {
-                plan.passes_results_on() && (!stores_results || self.should_inline(callee))
-            }
+            Sink::Store(_) => has_none || self.unit.takes_destinations(callee),
+            Sink::Return => has_none || !self.unit.takes_destinations(callee),
             Sink::Join(_) => false,
         }
     }
@@ -87,13 +80,23 @@ impl Lowering<'_, '_> {
                 Target::Nowhere => self.code.allocate(1),
             }));
         }
-        if self.should_inline(tail.callee) {
-            let sink =
-                if let Sink::Store(_) = sink { Sink::Store(destinations) } else { Sink::Return };
-            return self.inline(tail.callee, &inputs, &sink);
+        let sink = if let Sink::Store(_) = sink { Sink::Store(destinations) } else { sink.clone() };
+        match self.inlining(tail.callee, true) {
+            Some(inlining) => self.inline(tail.callee, &inputs, &inlining, &sink),
+            None => self.end_with_call(tail.callee, &inputs, &sink),
         }
-        let (variant, function, mut operands) = self.prepare(tail.callee, &inputs);
-        operands.extend(destinations);
+    }
+
+    /// Ends a reduction with a call whose results go to a sink: as a loop or a jump if it can.
+    pub(super) fn end_with_call(&mut self, callee: PredId, inputs: &[Value], sink: &Sink) {
+        if !self.gives_results_as(callee, sink) {
+            let results = self.call_for_results(callee, inputs);
+            return self.deliver(sink, &results);
+        }
+        let (variant, function, mut operands) = self.prepare(callee, inputs);
+        if let Sink::Store(destinations) = sink {
+            operands.extend(destinations);
+        }
         if variant != *self.variant {
             return self
                 .code
@@ -125,31 +128,6 @@ impl Lowering<'_, '_> {
         };
         let operands = inputs.iter().zip(&variant.types).map(operand).collect();
         (variant, function, operands)
-    }
-
-    fn should_inline(&self, callee: PredId) -> bool {
-        let (unit, size) = (&self.unit, self.unit.shapes[&callee].size);
-        let is_branch = unit.program[callee].made_for.is_some();
-        let (least_level, limit) =
-            if is_branch { (1, MAX_INLINED_BRANCH_SIZE) } else { (2, MAX_INLINED_SIZE) };
-        let is_library = |id: PredId| unit.program[unit.program[id].module].is_library;
-        unit.settings.level >= least_level
-            && !unit.settings.debug
-            && size <= limit.min(self.inlining_budget)
-            && unit.is_hot[self.variant.predicate.index()]
-            && (is_branch || !is_library(self.variant.predicate))
-            && !self.code.is_cold()
-            && !self.reducing.contains(&callee)
-            && !unit.graph.calls_itself(callee)
-    }
-
-    fn inline(&mut self, callee: PredId, inputs: &[Value], sink: &Sink) {
-        self.inlining_budget -= self.unit.shapes[&callee].size;
-        let inputs: Vec<(Register, Fact)> =
-            inputs.iter().map(|input| (self.code.copy(input.operand), input.fact)).collect();
-        let span = self.span;
-        self.reduce(callee, &inputs, sink);
-        self.span = span;
     }
 
     /// Lowers a built-in, a call of C, a pragma or a call by name.

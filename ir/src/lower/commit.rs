@@ -2,7 +2,7 @@
 //! takes over the cells that the clause consumes. See Note \[MRB\] in the runtime's layout.
 
 use kl1c_frontend::core::{GoalKind, Term};
-use kl1c_rt::layout::UNIQUE;
+use kl1c_rt::layout::{BOXED, LIST, UNIQUE};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::body::Body;
@@ -65,14 +65,14 @@ impl Lowering<'_, '_> {
         }
 
         let mut wanted =
-            if self.unit.settings.level > 0 { construction_sizes(plan) } else { Vec::new() };
+            if self.unit.settings.level > 0 { constructions(plan) } else { Vec::new() };
         let mut reused: Vec<(PlaceId, u64, usize)> = Vec::new();
         for &(place, tag, words) in &bindings.opened {
             let is_consumed =
                 reused.len() < MAX_REUSED && !kept.contains(&place) && holders.of(place).is_none();
             if is_consumed
                 && reused.iter().all(|other| other.0 != place)
-                && let Some(index) = wanted.iter().position(|&size| size == words)
+                && let Some(index) = wanted.iter().position(|&shape| shape == (tag, words))
             {
                 wanted.swap_remove(index);
                 reused.push((place, tag, words));
@@ -87,7 +87,7 @@ impl Lowering<'_, '_> {
         for (place, tag, words) in reused {
             let parts = parts.get(&place).map_or(&[][..], Vec::as_slice);
             let cell = self.take_over(decision, &mut values, (place, tag, words), parts);
-            body.spare_cells.push((words, cell));
+            body.spare_cells.push(((tag, words), cell));
         }
         for (variable, place) in read {
             let value = self.inherited(decision, &mut values, place);
@@ -197,20 +197,20 @@ fn needed_parts(
     parts
 }
 
-/// The size in words of each cell or structure that a body builds at run time.
-fn construction_sizes(plan: &Plan) -> Vec<usize> {
+/// The tag and the size in words of each cell or structure that a body builds at run time.
+fn constructions(plan: &Plan) -> Vec<(u64, usize)> {
     /// Returns whether the term holds a variable.
-    fn visit(term: &Term, sizes: &mut Vec<usize>) -> bool {
+    fn visit(term: &Term, sizes: &mut Vec<(u64, usize)>) -> bool {
         let varies: Vec<bool> = term.children().map(|child| visit(child, sizes)).collect();
         let Some(last_varying) = varies.iter().rposition(|&varies| varies) else {
             return matches!(term, Term::Variable(_));
         };
         match term {
             Term::List(elements, _) => sizes.extend(std::iter::repeat_n(
-                2,
+                (LIST, 2),
                 elements.len().min(last_varying + 1).min(MAX_REUSED),
             )),
-            _ => sizes.push(1 + varies.len()),
+            _ => sizes.push((BOXED, 1 + varies.len())),
         }
         true
     }

@@ -9,7 +9,7 @@ use kl1c_rt::functor_header;
 use kl1c_rt::layout::*;
 use rustc_hash::FxHashMap;
 
-use super::function::{Lowering, Sink, Stall};
+use super::function::{Lowering, Otherwise, Sink};
 use super::terms::{Fact, Value, word_offset};
 use crate::index::ordering::{EQUAL, GREATER, LESS, UNORDERED};
 use crate::index::{Case, Guard, Node, NodeId, Place, PlaceId, Tree, Wait};
@@ -26,8 +26,7 @@ pub(super) struct Decision<'t> {
     pub(super) loaded: Loaded,
     /// For each node that an edge leads to, its block and what is loaded on every such edge.
     entries: Vec<Option<(BlockId, Loaded)>>,
-    /// The register that gathers the variables to wait for.
-    reason: Register,
+    otherwise: Otherwise<'t>,
 }
 
 impl Lowering<'_, '_> {
@@ -36,7 +35,7 @@ impl Lowering<'_, '_> {
         predicate: PredId,
         inputs: &[(Register, Fact)],
         sink: &Sink,
-        stall: &Stall,
+        otherwise: Otherwise,
     ) {
         let shape = self.unit.shapes[&predicate].clone();
         let tree = &shape.tree;
@@ -47,7 +46,7 @@ impl Lowering<'_, '_> {
             registers: places().map(|(place, input)| (place, input.0)).collect(),
             loaded: places().map(|(place, input)| (place, input.1)).collect(),
             entries: vec![None; tree.nodes.len()],
-            reason: stall.reason,
+            otherwise,
         };
         let root = self.edge(&mut decision, tree.root, None);
         self.code.jump(root);
@@ -61,13 +60,21 @@ impl Lowering<'_, '_> {
             self.at(self.unit.program[predicate].span);
             match node {
                 Node::Commit(clause) => {
-                    self.commit(&mut decision, *clause, &shape.plans[*clause], sink)
+                    // An inlined reduction is counted, but leaves the check to the next call.
+                    if let Otherwise::Call(..) = otherwise {
+                        self.code.increase(self.code.fuel, -FUEL_UNIT);
+                    }
+                    self.commit(&mut decision, *clause, &shape.plans[*clause], sink);
                 }
-                Node::Fail => {
-                    self.code.assign(stall.reason, NO_CLAUSE);
-                    self.code.jump(stall.block);
+                Node::Fail | Node::Suspend => {
+                    let Otherwise::Stall(stall, reason) = otherwise else {
+                        unreachable!("an inlined tree leaves these to the call")
+                    };
+                    if *node == Node::Fail {
+                        self.code.assign(reason, NO_CLAUSE);
+                    }
+                    self.code.jump(stall);
                 }
-                Node::Suspend => self.code.jump(stall.block),
                 Node::Switch { place, cases, otherwise, unbound } => {
                     self.switch(&mut decision, *place, cases, *otherwise, *unbound)
                 }
@@ -91,6 +98,15 @@ impl Lowering<'_, '_> {
         node: NodeId,
         learnt: Option<(PlaceId, Fact)>,
     ) -> BlockId {
+        let gives_up = matches!(decision.tree.nodes[node.index()], Node::Fail | Node::Suspend);
+        if let Otherwise::Call(call, is_left_out) = decision.otherwise
+            && is_left_out[node.index()]
+        {
+            if !gives_up {
+                self.code.warm(call);
+            }
+            return call;
+        }
         let known = |place: &PlaceId| {
             learnt
                 .filter(|learnt| learnt.0 == *place)
@@ -105,7 +121,7 @@ impl Lowering<'_, '_> {
         loaded.retain(|place, fact| {
             known(place).inspect(|&other| *fact = fact.meet(other)).is_some()
         });
-        if !matches!(decision.tree.nodes[node.index()], Node::Fail | Node::Suspend) {
+        if !gives_up {
             self.code.warm(*block);
         }
         *block
@@ -193,6 +209,7 @@ impl Lowering<'_, '_> {
             value = self.settle(decision, place, value);
         }
         let is_integer = value.fact == Fact::Integer;
+        let is_left_out = |decision: &Decision, node: NodeId| matches!(decision.otherwise, Otherwise::Call(_, flags) if flags[node.index()]);
         let mut targets = Targets::default();
         for (case, node) in cases {
             let fact = match case {
@@ -202,6 +219,15 @@ impl Lowering<'_, '_> {
                 Case::Any(TypeTest::Float) => Fact::BoxedFloat,
                 _ => Fact::Bound,
             };
+            if is_left_out(decision, *node)
+                && is_left_out(decision, otherwise)
+                && cases.iter().all(|(case, node)| {
+                    !matches!(case, Case::Any(_)) || is_left_out(decision, *node)
+                })
+            {
+                self.edge(decision, *node, None);
+                continue;
+            }
             let block = self.edge(decision, *node, Some((place, fact)));
             match case {
                 Case::Integer(number) => targets.integers.push((integer(*number), block)),
@@ -231,6 +257,15 @@ impl Lowering<'_, '_> {
         let other = self.edge(decision, otherwise, Some((place, bound)));
         if value.fact != Fact::Any {
             return self.dispatch(value.operand, targets, other, other);
+        }
+        if let Otherwise::Call(call, _) = decision.otherwise {
+            let rest = if other == call { call } else { self.code.block() };
+            self.dispatch(value.operand, targets, other, rest);
+            if other != call && self.code.resume(rest) {
+                self.code.leave_if_bits(value.operand, TAG_MASK, REFERENCE, call);
+                self.code.jump(other);
+            }
+            return;
         }
         let expects_a_case = matches!(decision.tree.nodes[otherwise.index()], Node::Fail);
         let (top, reference) = (self.code.block(), self.code.cold_block());
@@ -304,13 +339,17 @@ impl Lowering<'_, '_> {
 
     /// Records what to wait for, and goes on with the clauses that do not need it.
     fn wait(&mut self, decision: &mut Decision, mut variables: Operand, wait: Wait) {
+        let reason = match decision.otherwise {
+            Otherwise::Stall(_, reason) => reason,
+            Otherwise::Call(call, _) => return self.code.jump(call),
+        };
         if !wait.is_first {
             let cell = self.code.allocate(2);
             self.code.store(cell, 0, variables);
-            self.code.store(cell, word_offset(1), decision.reason);
+            self.code.store(cell, word_offset(1), reason);
             variables = self.code.add(cell, LIST as i64);
         }
-        self.code.assign(decision.reason, variables);
+        self.code.assign(reason, variables);
         let next = self.edge(decision, wait.next, None);
         self.code.jump(next);
     }

@@ -10,7 +10,7 @@ use super::builder::Builder;
 use super::image::{Site, address};
 use super::terms::{Fact, Value};
 use super::{Unit, Variant};
-use crate::word::{BlockId, Convention, Function, Operand, Register, Relation, Type};
+use crate::word::{BlockId, Convention, Function, Operand, Register, Relation, Terminator, Type};
 
 /// How much may be inlined into one function, in the measure of clause sizes.
 const INLINING_BUDGET: usize = 400;
@@ -44,13 +44,13 @@ pub(super) fn lower(unit: &mut Unit, variant: &Variant) -> Function {
         variant,
         parameters,
         head,
-        reducing: Vec::new(),
+        reducing: vec![predicate],
         inlining_budget: INLINING_BUDGET,
         joins: Vec::new(),
         span,
     };
     lowering.at(span);
-    lowering.reduce(predicate, &inputs, &sink);
+    lowering.reduce(&inputs, &sink);
     let (function, words) = lowering
         .code
         .finish(Some((unit.sources.path(span.file).to_owned(), unit.sources.line(span))));
@@ -93,37 +93,38 @@ pub(super) struct Lowering<'u, 'p> {
     pub(super) span: Span,
 }
 
-/// Where a reduction goes when it cannot commit.
-pub(super) struct Stall {
-    pub(super) block: BlockId,
-    /// The reason, as the runtime takes it. It gathers the variables to wait for.
-    pub(super) reason: Register,
+/// Where a reduction goes when it does not commit.
+#[derive(Clone, Copy)]
+pub(super) enum Otherwise<'e> {
+    /// To the runtime. The register holds the reason, and gathers the variables to wait for.
+    Stall(BlockId, Register),
+    /// It is inlined, and goes to a real call at the first variable that it meets, bound or not, and
+    /// from each node that is flagged here.
+    Call(BlockId, &'e [bool]),
 }
 
 impl Lowering<'_, '_> {
-    /// Lowers one reduction of a predicate whose inputs are in these registers.
-    pub(super) fn reduce(&mut self, predicate: PredId, inputs: &[(Register, Fact)], sink: &Sink) {
-        let is_inlined = !self.reducing.is_empty();
-        self.reducing.push(predicate);
-        let stall = Stall { block: self.code.cold_block(), reason: self.code.register(Type::Word) };
+    /// Lowers a reduction of the function's own predicate.
+    fn reduce(&mut self, inputs: &[(Register, Fact)], sink: &Sink) {
+        let predicate = self.variant.predicate;
+        let (stall, reason) = (self.code.cold_block(), self.code.register(Type::Word));
+        let (empty, start) = (self.code.cold_block(), self.code.block());
         self.code.increase(self.code.fuel, -FUEL_UNIT);
-        // An inlined reduction is counted, but leaves the check to the next call.
-        if !is_inlined {
-            let empty = self.code.cold_block();
-            self.code.leave_if(Relation::Less, self.code.fuel, 0, empty);
-            let start = self.code.block();
-            self.code.jump(start);
-            self.code.resume(empty);
-            self.code.assign(stall.reason, NO_FUEL);
-            self.code.jump(stall.block);
-            self.code.resume(start);
-        }
-        self.decide(predicate, inputs, sink, &stall);
-        if self.code.resume(stall.block) {
-            self.at(self.unit.program[predicate].span);
-            self.stall(predicate, inputs, sink, stall.reason, is_inlined);
-        }
-        self.reducing.pop();
+        self.code.end(Terminator::Branch(
+            Relation::Less,
+            self.code.fuel.into(),
+            0.into(),
+            empty,
+            start,
+        ));
+        self.code.resume(empty);
+        self.code.assign(reason, NO_FUEL);
+        self.code.jump(stall);
+        self.code.resume(start);
+        self.decide(predicate, inputs, sink, Otherwise::Stall(stall, reason));
+        self.code.resume(stall);
+        self.at(self.unit.program[predicate].span);
+        self.stall(predicate, inputs, sink, reason);
     }
 
     /// Hands the goal to the runtime. Nothing is kept in a register meanwhile.
@@ -133,7 +134,6 @@ impl Lowering<'_, '_> {
         inputs: &[(Register, Fact)],
         sink: &Sink,
         reason: Register,
-        is_inlined: bool,
     ) {
         let code = address(self.unit.code(predicate), 0);
         let terms =
@@ -141,24 +141,22 @@ impl Lowering<'_, '_> {
         let slots: Vec<(usize, Operand)> = self.unit.inputs(predicate).zip(terms).collect();
         self.code.fill_slots(&slots);
         self.code.call_runtime(Entry::Stall, &[code, reason.into()]);
-        if !is_inlined {
-            let (retry, status) = (self.code.block(), self.code.status());
-            let given_up = self.code.block();
-            self.code.leave_if(Relation::Equal, status, RETRY, retry);
-            self.code.jump(given_up);
-            self.code.resume(retry);
-            for (&(slot, _), &(register, fact)) in slots.iter().zip(inputs) {
-                let term = self.code.slot(slot, Type::Word);
-                let value = if fact == Fact::Float {
-                    self.code.unboxed(Value::new(term, Fact::BoxedFloat))
-                } else {
-                    term
-                };
-                self.code.assign(register, value);
-            }
-            self.code.jump(self.head);
-            self.code.resume(given_up);
+        let (retry, status) = (self.code.block(), self.code.status());
+        let given_up = self.code.block();
+        self.code.leave_if(Relation::Equal, status, RETRY, retry);
+        self.code.jump(given_up);
+        self.code.resume(retry);
+        for (&(slot, _), &(register, fact)) in slots.iter().zip(inputs) {
+            let term = self.code.slot(slot, Type::Word);
+            let value = if fact == Fact::Float {
+                self.code.unboxed(Value::new(term, Fact::BoxedFloat))
+            } else {
+                term
+            };
+            self.code.assign(register, value);
         }
+        self.code.jump(self.head);
+        self.code.resume(given_up);
         let results = self.unit.results[predicate.index()].iter();
         let results: Vec<Value> =
             results.map(|slot| Value::any(self.code.slot(slot, Type::Word))).collect();

@@ -69,6 +69,9 @@ impl Heap {
             self.counts.minor_collections += 1;
             self.promoted_bytes = copied_bytes;
         }
+        if !copier.is_major || copied_bytes < self.nursery_bytes {
+            self.adapt_nursery(copied_bytes);
+        }
         self.open_nursery(least_nursery_bytes);
         growth
     }
@@ -130,8 +133,7 @@ impl Copier {
 
     #[inline(always)]
     fn moves(&self, address: Address) -> bool {
-        (address.0 ^ self.young) & REGION_MASK == 0
-            || address.0.wrapping_sub(self.from_start) < self.from_bytes
+        address.is_near(self.young) || address.0.wrapping_sub(self.from_start) < self.from_bytes
     }
 
     #[inline(always)]

@@ -1,91 +1,103 @@
 //! The ready goals, by priority, and the order in which each schedule takes them.
+//!
+//! Goals that were woken run first, in the order of their waking. So a consumer keeps up with its
+//! producer, and a server finds all its clients' requests waiting. The other goals are a stack.
 
 use std::collections::{BTreeMap, VecDeque};
 
 use crate::goal::{Goal, MAX_PRIORITY, Priority};
 use crate::options::Schedule;
 
-/// The goals that can run. In each queue the back is next and the front is the oldest.
+/// The ready goals of one priority.
+#[derive(Default)]
+struct Level {
+    /// The front is next.
+    woken: VecDeque<Goal>,
+    /// The back is next, and the front is the oldest.
+    stack: VecDeque<Goal>,
+}
+
+impl Level {
+    fn is_empty(&self) -> bool {
+        self.woken.is_empty() && self.stack.is_empty()
+    }
+}
+
+/// The goals that can run.
 pub(crate) struct Ready {
-    /// The queue of `priority`, which is that of the running goal.
-    current: VecDeque<Goal>,
+    /// The goals of `priority`, which is that of the running goal.
+    current: Level,
     priority: Priority,
-    /// The queues of other priorities. None is empty.
-    others: BTreeMap<Priority, VecDeque<Goal>>,
+    /// The goals of other priorities. No level is empty.
+    others: BTreeMap<Priority, Level>,
     schedule: Schedule,
-    /// Whether goals simply come and go at the back.
+    /// Whether a goal runs for as long as it can, and not for a turn.
     pub(crate) is_plain: bool,
+    /// Whether the next goal is simply the first woken, or else the top of the stack.
+    is_in_order: bool,
     /// How many of the oldest goals are still owed a turn in this time slice.
     overdue: usize,
-    /// The next overdue goal runs when the queue is this short again.
+    /// The next overdue goal runs when the stack is this low again.
     overdue_level: usize,
-    /// The length of `current` when the running goal started.
-    marked: usize,
+    /// Whether the stack goes first in this time slice, since woken goals took all of the last.
+    prefers_stack: bool,
+    has_used_stack: bool,
     random: u64,
 }
 
 impl Ready {
     pub(crate) fn new(schedule: Schedule) -> Ready {
         Ready {
-            current: VecDeque::new(),
+            current: Level::default(),
             priority: MAX_PRIORITY,
             others: BTreeMap::new(),
             schedule,
             is_plain: matches!(schedule, Schedule::Fair | Schedule::Depth),
+            is_in_order: !matches!(schedule, Schedule::Random(_)),
             overdue: 0,
             overdue_level: 0,
-            marked: 0,
+            prefers_stack: false,
+            has_used_stack: false,
             random: if let Schedule::Random(seed) = schedule { seed } else { 0 },
         }
     }
 
-    /// Adds a goal of the running priority under a plain schedule.
+    /// Adds a woken goal of the running priority, unless that would need more memory.
     #[inline(always)]
-    pub(crate) fn push_current(&mut self, goal: Goal) {
-        self.current.push_back(goal);
+    pub(crate) fn try_push_current(&mut self, goal: Goal) -> bool {
+        let has_room = self.current.woken.len() != self.current.woken.capacity();
+        if has_room {
+            self.current.woken.push_back(goal);
+        }
+        has_room
     }
 
-    /// Adds a goal. Returns whether it outranks the running one.
+    /// Adds a woken goal. Returns whether it outranks the running one.
     pub(crate) fn push(&mut self, goal: Goal) -> bool {
-        let priority = goal.context().priority();
-        let queue = match priority == self.priority {
-            true => &mut self.current,
-            false => self.others.entry(priority).or_default(),
-        };
-        match self.schedule {
-            Schedule::Bounded(_) => queue.push_front(goal),
-            _ => queue.push_back(goal),
-        }
-        priority > self.priority
+        self.level_of(goal).woken.push_back(goal);
+        goal.context().priority() > self.priority
     }
 
-    /// Whether goals that are added one after another run in that order, and not in reverse.
-    pub(crate) fn is_first_in_first_out(&self) -> bool {
-        matches!(self.schedule, Schedule::Bounded(_))
-    }
-
-    /// Notes that a goal starts, so that those it wakes can be told from those that were ready.
-    #[inline(always)]
-    pub(crate) fn mark(&mut self) {
-        self.marked = self.current.len();
-    }
-
-    /// Adds the goals that the last one left unfinished, in order. They run after those that it
-    /// woke, so that a consumer keeps up with its producer.
+    /// Adds the goals that the last one left unfinished, so that they run in this order.
     pub(crate) fn push_unfinished(&mut self, goals: &mut Vec<Goal>) {
-        if self.is_first_in_first_out() {
-            return goals.drain(..).for_each(|goal| _ = self.push(goal));
+        match self.schedule {
+            Schedule::Bounded(_) => goals.drain(..).for_each(|goal| _ = self.push(goal)),
+            _ => goals.drain(..).rev().for_each(|goal| self.level_of(goal).stack.push_back(goal)),
         }
-        let woken: Vec<Goal> = self.current.drain(self.marked.min(self.current.len())..).collect();
-        goals.drain(..).rev().for_each(|goal| _ = self.push(goal));
-        self.current.extend(woken);
+    }
+
+    fn level_of(&mut self, goal: Goal) -> &mut Level {
+        match goal.context().priority() {
+            priority if priority == self.priority => &mut self.current,
+            priority => self.others.entry(priority).or_default(),
+        }
     }
 
     /// The next goal of the running priority.
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<Goal> {
-        if self.overdue == 0 && self.is_plain {
-            self.current.pop_back()
+        if self.is_in_order && !self.current.woken.is_empty() {
+            self.current.woken.pop_front()
         } else {
             self.pop_specially()
         }
@@ -94,26 +106,41 @@ impl Ready {
     #[inline(never)]
     fn pop_specially(&mut self) -> Option<Goal> {
         if let Schedule::Random(_) = self.schedule {
-            // Mostly among the newest, since a choice among all would widen a search tree without end.
-            let among = if self.below(256) == 0 { usize::MAX } else { 4 };
-            let depth = self.below(self.current.len().clamp(1, among) as u64) as usize;
-            return self.current.swap_remove_back(self.current.len().checked_sub(1 + depth)?);
+            return self.pop_at_random();
         }
-        if self.overdue > 0 && self.current.len() <= self.overdue_level {
-            let oldest = self.current.pop_front();
+        let Level { woken, stack } = &mut self.current;
+        if self.overdue > 0 && stack.len() <= self.overdue_level {
+            let oldest = stack.pop_front();
             self.overdue = if oldest.is_some() { self.overdue - 1 } else { 0 };
-            self.overdue_level = self.current.len();
-            return oldest;
+            self.overdue_level = stack.len();
+            if oldest.is_some() {
+                return oldest;
+            }
         }
-        self.current.pop_back()
+        self.prefers_stack &= !stack.is_empty();
+        self.is_in_order = self.overdue == 0 && !self.prefers_stack;
+        if self.prefers_stack || woken.is_empty() {
+            self.has_used_stack = true;
+            return stack.pop_back();
+        }
+        woken.pop_front()
+    }
+
+    /// Mostly one of the newest, since a choice among all would widen a search tree without end.
+    fn pop_at_random(&mut self) -> Option<Goal> {
+        self.current.stack.append(&mut self.current.woken);
+        let length = self.current.stack.len();
+        let among = if self.below(256) == 0 { usize::MAX } else { 4 };
+        let depth = self.below(length.clamp(1, among) as u64) as usize;
+        self.current.stack.swap_remove_back(length.checked_sub(1 + depth)?)
     }
 
     /// Turns to the highest priority that has a goal. Returns false if none has.
     pub(crate) fn select(&mut self) -> bool {
         let is_outranked = |best: Priority| best > self.priority || self.current.is_empty();
         if let Some(best) = self.others.last_entry().filter(|best| is_outranked(*best.key())) {
-            let (priority, queue) = best.remove_entry();
-            let previous = std::mem::replace(&mut self.current, queue);
+            let (priority, level) = best.remove_entry();
+            let previous = std::mem::replace(&mut self.current, level);
             if !previous.is_empty() {
                 self.others.insert(self.priority, previous);
             }
@@ -123,11 +150,15 @@ impl Ready {
     }
 
     /// Ends a time slice. Under the fair schedule the oldest goal runs next, and whenever its work
-    /// is done the next oldest, up to a quarter of the queue. The rest keep their order.
+    /// is done the next oldest, up to a quarter of the stack. The rest keep their order.
     pub(crate) fn end_slice(&mut self) {
         if self.schedule == Schedule::Fair {
-            self.overdue = 1 + self.current.len() / 4;
+            self.overdue = 1 + self.current.stack.len() / 4;
             self.overdue_level = usize::MAX;
+            self.prefers_stack = !self.prefers_stack
+                && !std::mem::take(&mut self.has_used_stack)
+                && !self.current.woken.is_empty();
+            self.is_in_order = false;
         }
     }
 
@@ -145,16 +176,17 @@ impl Ready {
 
     /// Every ready goal.
     pub(crate) fn goals(&mut self) -> impl Iterator<Item = &mut Goal> {
-        self.others.values_mut().flatten().chain(&mut self.current)
+        let levels = self.others.values_mut().chain([&mut self.current]);
+        levels.flat_map(|level| level.stack.iter_mut().chain(level.woken.iter_mut().rev()))
     }
 
     /// Drops the goals that fail a test.
     pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
-        self.current.retain(|&goal| keep(goal));
-        self.others.retain(|_, queue| {
-            queue.retain(|&goal| keep(goal));
-            !queue.is_empty()
-        });
+        for level in self.others.values_mut().chain([&mut self.current]) {
+            level.woken.retain(|&goal| keep(goal));
+            level.stack.retain(|&goal| keep(goal));
+        }
+        self.others.retain(|_, level| !level.is_empty());
     }
 
     /// A pseudo-random number below `bound`, by SplitMix64.
