@@ -58,8 +58,18 @@ fn build_runtime(out: &Path) -> Outcome<()> {
     let target = env::var("TARGET")?;
     // A target folder of its own, since the outer build holds the lock on the usual one.
     let folder = out.join("rt");
+    let profile = if env::var("PROFILE")? == "release" { "rt" } else { "rt-dev" };
     let mut cargo = Command::new(env::var("CARGO")?);
-    cargo.args(["rustc", "-p", "kl1c-rt", "--lib", "--crate-type", "staticlib", "--profile", "rt"]);
+    cargo.args([
+        "rustc",
+        "-p",
+        "kl1c-rt",
+        "--lib",
+        "--crate-type",
+        "staticlib",
+        "--profile",
+        profile,
+    ]);
     cargo.args(["--locked", "--target", &target, "--target-dir"]).arg(&folder);
     for name in ["RUSTC_WORKSPACE_WRAPPER", "CLIPPY_ARGS", "RUSTFLAGS"] {
         cargo.env_remove(name);
@@ -69,7 +79,7 @@ fn build_runtime(out: &Path) -> Outcome<()> {
     // Linking the archive into one small object now makes every later link quicker.
     let mut link = Command::new(cc::Build::new().try_get_compiler()?.path());
     link.args(["-r", "-nostdlib", "-Wl,--gc-sections,--strip-debug,--undefined=kl1c_main", "-o"]);
-    run(link.arg(out.join("runtime.o")).arg(folder.join(target).join("rt/libkl1c_rt.a")))
+    run(link.arg(out.join("runtime.o")).arg(folder.join(target).join(profile).join("libkl1c_rt.a")))
 }
 
 fn run(command: &mut Command) -> Outcome<()> {

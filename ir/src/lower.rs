@@ -17,6 +17,7 @@ mod decide;
 mod function;
 mod image;
 mod inline;
+mod process;
 mod stub;
 mod terms;
 
@@ -189,6 +190,24 @@ impl<'p> Unit<'p> {
 
     fn takes_destinations(&self, predicate: PredId) -> bool {
         self.takes_destinations[self.graph.component[predicate.index()] as usize]
+    }
+
+    /// Whether a predicate may run often enough to repay fast paths in line. The library's own time
+    /// goes into its built-ins, and every program compiles some of it.
+    fn is_worth_code(&self, predicate: PredId) -> bool {
+        self.settings.level > 0
+            && self.is_hot[predicate.index()]
+            && !self.program[self.program[predicate].module].is_library
+    }
+
+    /// Whether a predicate may be a process: one that recurses, and waits again and again.
+    fn may_be_process(&self, predicate: PredId) -> bool {
+        let goes_on = |plan: &Plan| {
+            plan.tail
+                .as_ref()
+                .is_some_and(|tail| self.graph.are_mutually_recursive(predicate, tail.callee))
+        };
+        self.is_worth_code(predicate) && self.shapes[&predicate].plans.iter().any(goes_on)
     }
 
     /// The positions of a predicate's inputs.

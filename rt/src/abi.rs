@@ -74,6 +74,38 @@ pub struct Exchange {
     pub slots: [u64; MAX_SLOTS],
 }
 
+/// The offsets of the machine's fields with which compiled code wakes and suspends a goal itself.
+pub mod machine_field {
+    use std::mem::offset_of;
+
+    use crate::Machine;
+
+    /// The context of a goal that may join the queue of woken goals with no further check.
+    pub const ADMITTED: i32 = offset_of!(Machine, admitted) as i32;
+    /// The count of goal records made.
+    pub const GOAL_CHANGE: i32 = offset_of!(Machine, goal_change) as i32;
+    /// The record of the running goal, or 0 once it has been used again.
+    pub const SPARE_GOAL: i32 = offset_of!(Machine, spare_goal) as i32;
+    /// The count of suspensions.
+    pub const SUSPENSIONS: i32 = offset_of!(Machine, suspensions) as i32;
+    /// Where the next woken goal goes.
+    pub const WOKEN_TAIL: i32 = offset_of!(Machine, ready.current.woken.tail) as i32;
+    /// Where the room for woken goals ends.
+    pub const WOKEN_END: i32 = offset_of!(Machine, ready.current.woken.end) as i32;
+}
+
+/// The flags in a goal record's header that compiled code looks at.
+pub mod goal_flag {
+    use crate::goal::flag;
+
+    /// The goal waits.
+    pub const WAITING: u64 = flag::WAITING;
+    /// The record has waited before. With no other flag, it can wait again as it is.
+    pub const LISTED: u64 = flag::LISTED;
+    /// Only the runtime can wake it.
+    pub const SPECIAL: u64 = flag::DAEMON | flag::MERGER;
+}
+
 /// What a [`Code`] describes.
 #[repr(u64)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -27,7 +27,7 @@ impl Machine {
             for after in std::mem::take(&mut self.collection_requests) {
                 self.unify(after, words, &SERVICE);
             }
-        } else if self.heap.wants_collection() || self.heap.is_urgent {
+        } else if self.heap.wants_collection() {
             let count = self.heap.counts.minor_collections;
             let is_stress_major = self.options.gc_stress
                 && self.heap.counts.major_collections * (8 + (self.heap.used_bytes() >> 12))

@@ -25,7 +25,9 @@ const FOUND_BY_COLLECTOR: i64 = 0;
 pub(crate) struct Waiters {
     /// The young records that have waited. Some have been woken since.
     pub(crate) young: Vec<Goal>,
-    /// The same for old records.
+    /// Room for the goals of one variable while they are woken. It is empty otherwise.
+    pub(crate) waking: Vec<Goal>,
+    /// The same as `young`, for old records.
     old: Vec<Goal>,
     /// The goals that are known never to run.
     pub(crate) stuck: Vec<Goal>,

@@ -37,20 +37,6 @@ macro_rules! entry {
     };
 }
 
-unsafe extern "C" fn stall(heap: u64, fuel: i64, code: &'static Code, reason: Term) -> Registers {
-    // SAFETY: By the module's condition, these are the running machine's registers.
-    unsafe {
-        let machine = Machine::at(heap);
-        // The goal paid for a reduction that it has not made.
-        let fuel = fuel + FUEL_UNIT;
-        machine.exchange.status = 0;
-        match machine.suspend_again(heap, code, reason) {
-            Some(heap) => Registers { heap, fuel },
-            None => stall_generally(heap, fuel, code, reason),
-        }
-    }
-}
-
 unsafe extern "C" fn unify(
     heap: u64,
     fuel: i64,
@@ -68,8 +54,10 @@ unsafe extern "C" fn unify(
 }
 
 entry! {
-    fn stall_generally(machine, code: &'static Code, reason: Term) {
-
+    fn stall(machine, code: &'static Code, reason: Term) {
+        // The goal paid for a reduction that it has not made.
+        machine.fuel.register += FUEL_UNIT;
+        machine.exchange.status = 0;
         match reason.0 {
             NO_FUEL => out_of_fuel(machine, code),
             NO_CLAUSE => no_clause(machine, code),
@@ -84,7 +72,9 @@ entry! {
 
 entry! {
     fn unify_generally(machine, left: Term, right: Term, site: &'static Code) {
-        machine.unify(left, right, site);
+        if !machine.merge_one_message(left, right) {
+            machine.unify(left, right, site);
+        }
     }
 }
 

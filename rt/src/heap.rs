@@ -292,12 +292,6 @@ impl Heap {
         address.is_near(self.top)
     }
 
-    /// Whether a few words can be taken at a heap pointer with no further check.
-    #[inline(always)]
-    pub(crate) fn has_room_at(&self, top: u64) -> bool {
-        top < self.soft_limit
-    }
-
     /// Whether a pointer points into the heap, and not at a constant.
     pub(crate) fn holds(&self, pointer: Term) -> bool {
         let address = pointer.address();

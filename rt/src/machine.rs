@@ -25,8 +25,16 @@ pub(crate) const STACK_BYTES: usize = 256 << 20;
 /// A KL1 machine. It lives at the start of its nursery's region, and never moves.
 #[repr(C)]
 pub struct Machine {
-    /// What compiled code sees. It must come first.
+    /// What compiled code sees, with the fields up to `ready`. It must come first.
     pub(crate) exchange: Exchange,
+    /// The context in which a goal may start with no further check, if there is one.
+    pub(crate) admitted: Context,
+    /// The goal records made less those finished in the current Sho-en, not yet booked to it.
+    pub(crate) goal_change: i64,
+    /// The record of the running goal, until a new goal overwrites it.
+    pub(crate) spare_goal: Goal,
+    pub(crate) suspensions: u64,
+    pub(crate) ready: Ready,
     /// The memory.
     pub heap: Heap,
     /// The files, sockets and timers.
@@ -38,15 +46,8 @@ pub struct Machine {
     /// Terms that the host keeps across a run. The collector updates them.
     pub held: Vec<Term>,
     pub(crate) fuel: Fuel,
-    pub(crate) ready: Ready,
     /// The Sho-en and priority of the running goal.
     pub(crate) context: Context,
-    /// The context in which a goal may start with no further check, if there is one.
-    pub(crate) admitted: Context,
-    /// The goal records made less those finished in the current Sho-en, not yet booked to it.
-    pub(crate) goal_change: i64,
-    /// The record of the running goal, until a new goal overwrites it.
-    pub(crate) spare_goal: Goal,
     /// Goals of the running reduction that found no fuel, in the order of their calls.
     pub(crate) deferred: Vec<Goal>,
     /// Goals that wait for the outside world.
@@ -63,7 +64,6 @@ pub struct Machine {
     pub(crate) postmortem: Option<Goal>,
     /// Each request for a collection: the variable that takes the size afterwards.
     pub(crate) collection_requests: Vec<Term>,
-    pub(crate) suspensions: u64,
 }
 
 /// A reason to end the run that arises in the middle of a reduction.

@@ -5,8 +5,8 @@
 
 use crate::abi::Code;
 use crate::exception::Exception;
-use crate::goal::{Goal, flag};
-use crate::layout::{LIST, integer};
+use crate::goal::{Goal, Hook, flag};
+use crate::layout::*;
 use crate::machine::Machine;
 use crate::term::{Address, Term, View};
 
@@ -64,6 +64,51 @@ impl Machine {
             }
         }
         self.in_merger = was_in_merger;
+    }
+
+    /// The short way through a merger, for a sender that binds an input to one new message. The
+    /// cell goes straight to the output, and the input's record moves on to the rest of the input.
+    /// Returns false, having done nothing, if the two terms are anything else.
+    #[inline(always)]
+    pub(crate) fn merge_one_message(&mut self, input: Term, list: Term) -> bool {
+        let young = self.heap.top;
+        let is_own = |term: Term, tag: u64| {
+            (term.0 ^ young) & (REGION_MASK | UNIQUE | TAG_MASK) == UNIQUE | tag
+        };
+        if !is_own(input, REFERENCE) || !is_own(list, LIST) {
+            return false;
+        }
+        let (hook, rest) = (Hook(input.address().get()), list.address().at(1).term());
+        let goal = Goal(hook.target());
+        let is_simple = hook.0 & KIND_MASK == HOOK
+            && goal.0.is_near(young)
+            && goal.0.get() == header(GOAL, 0, 2) | flag::MERGER | flag::WAITING | flag::LISTED
+            && goal.context() == self.admitted
+            && is_own(rest, REFERENCE)
+            && rest.address().get() == HOOK;
+        if !is_simple {
+            return false;
+        }
+        // If the state is old it is remembered already, since it holds this young variable.
+        let end_slot = goal.argument(1).address().at(1);
+        let output = end_slot.term();
+        if !is_own(output, REFERENCE) {
+            return false;
+        }
+        let reader = Hook(output.address().get());
+        if reader != Hook::NONE && !(reader.0 & KIND_MASK == HOOK && self.wake_sole_waiter(reader))
+        {
+            return false;
+        }
+        let end = self.heap.variable();
+        end_slot.set(end.0);
+        list.address().at(1).set(end.0);
+        output.address().set(list.0);
+        input.address().set(Term::NIL.0);
+        goal.slot(0).set(rest.0);
+        rest.address().set(hook.0);
+        self.heap.count_reuse(2);
+        true
     }
 
     /// Appends the messages at the front of a list to the output, and returns what follows them.

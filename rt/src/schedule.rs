@@ -1,5 +1,6 @@
 //! The scheduler: runs ready goals until none is left, and sees to everything between them.
 
+mod fifo;
 pub(crate) mod fuel;
 pub(crate) mod queue;
 
@@ -31,19 +32,28 @@ impl Machine {
 
     /// Runs goals until one leaves something to attend to, or the running priority has none.
     fn run_ready_goals(&mut self) -> bool {
-        while let Some(goal) = self.ready.pop() {
-            if goal.context() == self.admitted || self.admit(goal) {
-                if !self.ready.is_plain {
-                    self.start_turn();
-                }
-
-                self.run_goal(goal);
+        loop {
+            match self.ready.pop_woken() {
+                Some(goal) if goal.context() == self.admitted => self.run_goal(goal),
+                other => match other.or_else(|| self.ready.pop()) {
+                    Some(goal) => self.dispatch(goal),
+                    None => return false,
+                },
             }
-            if self.needs_attention | self.heap.is_urgent {
+            if self.needs_attention || self.heap.wants_collection() {
                 return true;
             }
         }
-        false
+    }
+
+    #[inline(never)]
+    fn dispatch(&mut self, goal: Goal) {
+        if goal.context() == self.admitted || self.admit(goal) {
+            if !self.ready.is_plain {
+                self.start_turn();
+            }
+            self.run_goal(goal);
+        }
     }
 
     #[inline(always)]
@@ -88,7 +98,7 @@ impl Machine {
         if !self.deferred.is_empty() {
             self.ready.push_unfinished(&mut self.deferred);
         }
-        if self.ending.is_none() && (self.fuel.is_unwinding || self.heap.is_urgent) {
+        if self.ending.is_none() && (self.fuel.is_unwinding || self.heap.wants_collection()) {
             self.settle();
             let is_slice_over = self.fuel.take_slice_end();
             self.collect_if_due(is_slice_over);

@@ -21,52 +21,19 @@ impl Machine {
     /// A record, counted to the current Sho-en, of the goal whose arguments are in the slots.
     #[inline(always)]
     pub(crate) fn goal_from_slots(&mut self, code: &'static Code) -> Goal {
-        let goal = self.blank_goal(code, code.arity, self.context);
+        let spare = std::mem::replace(&mut self.spare_goal, Goal::NONE);
+        let is_reusable = self.heap.is_young(spare.0)
+            && spare.0.get() & !flag::LISTED == header(GOAL, 0, code.arity as u64);
+        let goal = if is_reusable {
+            self.heap.count_reuse(GOAL_ARGUMENTS + code.arity);
+            spare.0.at(GOAL_CODE).set(std::ptr::from_ref(code) as u64);
+            spare
+        } else {
+            self.blank_goal(code, code.arity, self.context)
+        };
         (0..code.arity).for_each(|index| goal.slot(index).set(self.exchange.slots[index]));
         self.goal_change += 1;
         goal
-    }
-
-    /// The commonest suspension, that of a process which waits for its next message: the goal in
-    /// the slots overwrites the record that it was resumed from, and is alone on a young variable.
-    /// Returns the new heap pointer, or none if this is another case. It calls nothing, so that
-    /// the entry point need save no registers.
-    #[inline(always)]
-    pub(crate) fn suspend_again(
-        &mut self,
-        mut heap: u64,
-        code: &'static Code,
-        variable: Term,
-    ) -> Option<u64> {
-        let (goal, cell) = (self.spare_goal, variable.address());
-        let listed = header(GOAL, 0, code.arity as u64) | flag::LISTED;
-        let is_common = variable.is_reference()
-            && cell.is_near(heap)
-            && goal.0.is_near(heap)
-            && goal.0.get() == listed
-            && cell.get() == HOOK
-            && self.heap.has_room_at(heap);
-        if !is_common {
-            return None;
-        }
-        goal.0.set(listed | flag::WAITING);
-        goal.0.at(GOAL_CODE).set(std::ptr::from_ref(code) as u64);
-        cell.set(Hook::to(goal.0).0);
-        self.spare_goal = Goal::NONE;
-        self.goal_change += 1;
-        self.suspensions += 1;
-        self.heap.count_reuse(GOAL_ARGUMENTS + code.arity);
-        let (mut results, mut argument) = (code.detail, goal.slot(0));
-        for slot in self.exchange.slots.iter_mut().take(code.arity) {
-            if results & 1 != 0 {
-                Address(heap).set(HOOK);
-                *slot = Address(heap).tagged(REFERENCE).0;
-                heap += WORD_BYTES as u64;
-            }
-            argument.set(*slot);
-            (results, argument) = (results >> 1, argument.at(1));
-        }
-        Some(heap)
     }
 
     /// Wakes the one ordinary goal of a hook, if that is all there is to do. It calls nothing.
@@ -202,8 +169,10 @@ impl Machine {
 
     #[inline(never)]
     fn wake_several(&mut self, hook: Hook) {
-        let goals: Vec<Goal> = hook.waiters().collect();
-        goals.into_iter().rev().for_each(|goal| self.wake_goal(goal));
+        let mut goals = std::mem::take(&mut self.waiters.waking);
+        goals.extend(hook.waiters());
+        goals.drain(..).rev().for_each(|goal| self.wake_goal(goal));
+        self.waiters.waking = goals;
     }
 
     /// Wakes a goal, unless its hook is stale.

@@ -11,7 +11,7 @@ use super::function::{Lowering, Sink};
 use super::image::{Site, address, packed};
 use super::terms::{Fact, Value, word_offset};
 use crate::plan::{Plan, Target};
-use crate::word::{Operand, Relation};
+use crate::word::Operand;
 
 /// A body with more goals than this is not lowered twice for the sake of its floats.
 const MAX_SPLIT_GOALS: usize = 16;
@@ -137,37 +137,19 @@ impl<'u, 'p> Lowering<'u, 'p> {
 
     fn unify(&mut self, left: Value, right: Value) {
         let site = self.site(Site::new(CodeKind::Unify, 2, 0));
-        let done = self.code.block();
-        let (variable, value) = if left.fact == Fact::Any { (left, right) } else { (right, left) };
-        if variable.fact == Fact::Any
-            && !self.code.is_cold()
-            && self.unit.is_hot[self.current().index()]
-        {
-            // A young variable that no goal waits on is bound in place.
-            let general = self.code.block();
-            if value.fact == Fact::Any {
-                self.code.leave_if_bits(value.operand, TAG_MASK, REFERENCE, general);
-            }
-            self.code.require_young(variable.operand, TAG_MASK, REFERENCE, general);
-            let cell = self.code.and(variable.operand, ADDRESS_MASK);
-            let content = self.code.load(cell, 0);
-            self.code.require(Relation::Equal, content, HOOK, general);
-            let value = self.code.through(value, variable.operand);
-            self.code.store(cell, 0, value.operand);
-            self.code.jump(done);
-            self.code.resume(general);
+        let may_bind = left.fact == Fact::Any || right.fact == Fact::Any;
+        if may_bind && self.unit.is_worth_code(self.current()) && !self.code.is_cold() {
+            self.code.unify(left, right, site);
+        } else {
+            self.code.call_runtime(Entry::Unify, &[left.operand, right.operand, site]);
         }
-        self.code.call_runtime(Entry::Unify, &[left.operand, right.operand, site]);
-        self.code.fall_into(done);
     }
 
     /// A variable's value, for a use that neither counts nor copies it. It gets a cell if it has none.
     pub(super) fn peek(&mut self, body: &mut Body, variable: VarId) -> Value {
         *body.values[variable.index()].get_or_insert_with(|| {
             body.is_fresh[variable.index()] = body.remaining[variable.index()] <= 2;
-            let cell = self.code.allocate(1);
-            self.code.store(cell, 0, HOOK);
-            Value::any(self.code.add(cell, (REFERENCE | UNIQUE) as i64))
+            Value::any(self.code.variable())
         })
     }
 

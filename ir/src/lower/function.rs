@@ -139,6 +139,18 @@ impl Lowering<'_, '_> {
         let terms =
             inputs.iter().map(|&(register, fact)| self.code.term(Value::new(register, fact)));
         let slots: Vec<(usize, Operand)> = self.unit.inputs(predicate).zip(terms).collect();
+        if self.unit.may_be_process(predicate) {
+            let general = self.code.block();
+            let results = self.code.suspend_again(
+                code,
+                &slots,
+                self.unit.results[predicate.index()],
+                reason.into(),
+                general,
+            );
+            self.deliver(sink, &results);
+            self.code.resume(general);
+        }
         self.code.fill_slots(&slots);
         self.code.call_runtime(Entry::Stall, &[code, reason.into()]);
         let (retry, status) = (self.code.block(), self.code.status());

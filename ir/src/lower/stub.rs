@@ -11,7 +11,7 @@ use kl1c_rt::layout::{GOAL_ARGUMENTS, GOAL_CODE};
 
 use super::Unit;
 use super::builder::Builder;
-use super::terms::word_offset;
+use super::terms::{Value, word_offset};
 use crate::analysis::results::Positions;
 use crate::word::{Callee, Convention, FunctionId, Operand, Type};
 
@@ -21,14 +21,21 @@ pub(super) struct Signature {
     arity: usize,
     results: Positions,
     takes_destinations: bool,
+    /// Whether it is resumed often enough to bind its results in line.
+    is_process: bool,
 }
 
 impl Unit<'_> {
     pub(super) fn stub(&mut self, predicate: PredId) -> FunctionId {
         let results = self.results[predicate.index()];
         let takes_destinations = self.takes_destinations(predicate) && results.count() > 0;
-        let signature =
-            Signature { arity: self.program[predicate].arity, results, takes_destinations };
+        let is_process = self.may_be_process(predicate) && results.count() > 0;
+        let signature = Signature {
+            arity: self.program[predicate].arity,
+            results,
+            takes_destinations,
+            is_process,
+        };
         *self.stubs.entry(signature).or_insert_with(|| {
             self.functions.push(Some(make(signature).finish(None).0));
             FunctionId(self.functions.len() as u32 - 1)
@@ -36,9 +43,14 @@ impl Unit<'_> {
     }
 }
 
-fn make(Signature { arity, results, takes_destinations }: Signature) -> Builder {
-    let name =
-        format!("resume.{arity}.{:x}{}", results.0, if takes_destinations { ".d" } else { "" });
+fn make(Signature { arity, results, takes_destinations, is_process }: Signature) -> Builder {
+    let suffix = |has: bool, suffix: &'static str| if has { suffix } else { "" };
+    let name = format!(
+        "resume.{arity}.{:x}{}{}",
+        results.0,
+        suffix(takes_destinations, ".d"),
+        suffix(is_process, ".p")
+    );
     let mut code = Builder::new(name, Convention::C, 0);
     let goal = code.parameter(Type::Word);
     let predicate = code.load(goal, word_offset(GOAL_CODE));
@@ -56,7 +68,11 @@ fn make(Signature { arity, results, takes_destinations }: Signature) -> Builder 
         takes_destinations,
     );
     for ((_, output), value) in outputs.into_iter().zip(values) {
-        code.call_runtime(Entry::Unify, &[output, value, predicate]);
+        if is_process {
+            code.unify(Value::any(output), Value::any(value), predicate);
+        } else {
+            code.call_runtime(Entry::Unify, &[output, value, predicate]);
+        }
     }
     code.give_back(&[]);
     code

@@ -167,6 +167,13 @@ impl Builder {
         Value::new(operand, Fact::of_number(domain))
     }
 
+    /// A new unbound variable.
+    pub(super) fn variable(&mut self) -> Operand {
+        let cell = self.allocate(1);
+        self.store(cell, 0, HOOK);
+        self.add(cell, (REFERENCE | UNIQUE) as i64)
+    }
+
     /// The machine's address.
     pub(super) fn machine(&mut self) -> Operand {
         self.and(self.heap, REGION_MASK)
@@ -191,7 +198,12 @@ impl Builder {
     }
 
     pub(super) fn count_library_reduction(&mut self) {
-        let (machine, offset) = (self.machine(), offset_of!(Exchange, library_reductions) as i32);
+        let machine = self.machine();
+        self.count(machine, offset_of!(Exchange, library_reductions) as i32);
+    }
+
+    /// Adds one to a field of the machine.
+    pub(super) fn count(&mut self, machine: Operand, offset: i32) {
         let count = self.load(machine, offset);
         let count = self.add(count, 1);
         self.store(machine, offset, count);

@@ -5,14 +5,15 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use super::fifo::Fifo;
 use crate::goal::{Goal, MAX_PRIORITY, Priority};
 use crate::options::Schedule;
 
 /// The ready goals of one priority.
+#[repr(C)]
 #[derive(Default)]
-struct Level {
-    /// The front is next.
-    woken: VecDeque<Goal>,
+pub(crate) struct Level {
+    pub(crate) woken: Fifo,
     /// The back is next, and the front is the oldest.
     stack: VecDeque<Goal>,
 }
@@ -24,16 +25,17 @@ impl Level {
 }
 
 /// The goals that can run.
+#[repr(C)]
 pub(crate) struct Ready {
     /// The goals of `priority`, which is that of the running goal.
-    current: Level,
+    pub(crate) current: Level,
     priority: Priority,
     /// The goals of other priorities. No level is empty.
     others: BTreeMap<Priority, Level>,
     schedule: Schedule,
     /// Whether a goal runs for as long as it can, and not for a turn.
     pub(crate) is_plain: bool,
-    /// Whether the next goal is simply the first woken, or else the top of the stack.
+    /// Whether the schedule is plain, and owes nothing to the stack.
     is_in_order: bool,
     /// How many of the oldest goals are still owed a turn in this time slice.
     overdue: usize,
@@ -53,7 +55,7 @@ impl Ready {
             others: BTreeMap::new(),
             schedule,
             is_plain: matches!(schedule, Schedule::Fair | Schedule::Depth),
-            is_in_order: !matches!(schedule, Schedule::Random(_)),
+            is_in_order: false,
             overdue: 0,
             overdue_level: 0,
             prefers_stack: false,
@@ -65,16 +67,12 @@ impl Ready {
     /// Adds a woken goal of the running priority, unless that would need more memory.
     #[inline(always)]
     pub(crate) fn try_push_current(&mut self, goal: Goal) -> bool {
-        let has_room = self.current.woken.len() != self.current.woken.capacity();
-        if has_room {
-            self.current.woken.push_back(goal);
-        }
-        has_room
+        self.current.woken.try_push(goal)
     }
 
     /// Adds a woken goal. Returns whether it outranks the running one.
     pub(crate) fn push(&mut self, goal: Goal) -> bool {
-        self.level_of(goal).woken.push_back(goal);
+        self.level_of(goal).woken.push(goal);
         goal.context().priority() > self.priority
     }
 
@@ -93,18 +91,15 @@ impl Ready {
         }
     }
 
-    /// The next goal of the running priority.
+    /// The first woken goal, if that is all there is to choosing.
     #[inline(always)]
-    pub(crate) fn pop(&mut self) -> Option<Goal> {
-        if self.is_in_order && !self.current.woken.is_empty() {
-            self.current.woken.pop_front()
-        } else {
-            self.pop_specially()
-        }
+    pub(crate) fn pop_woken(&mut self) -> Option<Goal> {
+        if self.is_in_order { self.current.woken.pop() } else { None }
     }
 
+    /// The next goal of the running priority.
     #[inline(never)]
-    fn pop_specially(&mut self) -> Option<Goal> {
+    pub(crate) fn pop(&mut self) -> Option<Goal> {
         if let Schedule::Random(_) = self.schedule {
             return self.pop_at_random();
         }
@@ -118,17 +113,17 @@ impl Ready {
             }
         }
         self.prefers_stack &= !stack.is_empty();
-        self.is_in_order = self.overdue == 0 && !self.prefers_stack;
+        self.is_in_order = self.is_plain && self.overdue == 0 && !self.prefers_stack;
         if self.prefers_stack || woken.is_empty() {
             self.has_used_stack = true;
             return stack.pop_back();
         }
-        woken.pop_front()
+        woken.pop()
     }
 
     /// Mostly one of the newest, since a choice among all would widen a search tree without end.
     fn pop_at_random(&mut self) -> Option<Goal> {
-        self.current.stack.append(&mut self.current.woken);
+        self.current.stack.extend(std::iter::from_fn(|| self.current.woken.pop()));
         let length = self.current.stack.len();
         let among = if self.below(256) == 0 { usize::MAX } else { 4 };
         let depth = self.below(length.clamp(1, among) as u64) as usize;
@@ -177,13 +172,13 @@ impl Ready {
     /// Every ready goal.
     pub(crate) fn goals(&mut self) -> impl Iterator<Item = &mut Goal> {
         let levels = self.others.values_mut().chain([&mut self.current]);
-        levels.flat_map(|level| level.stack.iter_mut().chain(level.woken.iter_mut().rev()))
+        levels.flat_map(|level| level.stack.iter_mut().chain(level.woken.goals().iter_mut().rev()))
     }
 
     /// Drops the goals that fail a test.
     pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
         for level in self.others.values_mut().chain([&mut self.current]) {
-            level.woken.retain(|&goal| keep(goal));
+            level.woken.retain(&keep);
             level.stack.retain(|&goal| keep(goal));
         }
         self.others.retain(|_, level| !level.is_empty());
