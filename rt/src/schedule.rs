@@ -13,6 +13,7 @@ impl Machine {
     /// Adds a goal to the root Sho-en.
     pub fn spawn(&mut self, code: &'static Code, arguments: &[Term]) {
         assert_eq!(code.arity, arguments.len());
+        self.modules.numbers = Some(code.semantics().numbers);
         let goal = self.new_goal(code, arguments, Context::new(ShoenId::ROOT, MAX_PRIORITY));
         self.enqueue(goal);
     }

@@ -103,7 +103,7 @@ fn indices(section: Section) -> std::ops::Range<usize> {
 pub struct Modules {
     table: FxHashMap<Atom, FxHashMap<(Atom, usize), &'static Code>>,
     spied: FxHashSet<(Atom, Atom, usize)>,
-    /// The numbers of the user's module that was loaded last, by which terms are read and written.
+    /// The numbers of the goal that the host last started, by which terms are read and written.
     pub(crate) numbers: Option<kl1c_builtins::Numbers>,
 }
 
@@ -132,9 +132,6 @@ impl Machine {
         table.extend(unit.modules().map(|module| (module, FxHashMap::default())));
         // A unit has only the library predicates that it reaches, so these add up.
         for code in unit.exports() {
-            if !code.is_library() {
-                self.modules.numbers = Some(code.semantics().numbers);
-            }
             let known = table
                 .entry(code.module)
                 .or_default()
