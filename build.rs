@@ -20,6 +20,11 @@ fn main() -> Outcome<()> {
     println!("cargo::rustc-env=KL1C_TARGET={}", env::var("TARGET")?);
     println!("cargo::rustc-env=KL1C_ABI={:016x}", abi_id()?);
     fs::write(out.join("library.rs"), library_table()?)?;
+    // Clippy has an output folder of its own and links nothing, so it can do without the runtime.
+    println!("cargo::rerun-if-env-changed=CLIPPY_ARGS");
+    if env::var_os("CLIPPY_ARGS").is_some() {
+        return Ok(fs::write(out.join("runtime.o"), [])?);
+    }
     build_runtime(&out)
 }
 
