@@ -46,6 +46,8 @@ pub struct Request {
     pub goal: Option<String>,
     /// Whether any module may turn up later.
     pub is_open: bool,
+    /// Whether a call to an undefined predicate is left in the program, for tools to list.
+    pub allows_undefined: bool,
     /// The modules that are loaded already.
     pub known_modules: Vec<Name>,
 }
@@ -153,6 +155,7 @@ impl Inputs {
             wide: self.wide,
             start: request.start.clone(),
             open: request.is_open,
+            allows_undefined: request.allows_undefined,
             known_modules: request.known_modules.clone(),
             file_dialects: Vec::new(),
         };

@@ -15,6 +15,8 @@ pub struct Options {
     pub start: Start,
     /// Whether a call to an unknown module is left, without a word, until it runs.
     pub open: bool,
+    /// Whether a call to an undefined or private predicate is left likewise, for tools to list.
+    pub allows_undefined: bool,
     /// Modules that are already loaded. Calls to them are always left until they run.
     pub known_modules: Vec<Name>,
 }

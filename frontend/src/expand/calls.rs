@@ -75,6 +75,9 @@ impl Expander<'_, '_> {
         if let Some(module) = self.loaded_home() {
             return Some(Callee::External(module));
         }
+        if self.compilation.options.allows_undefined && !self.is_in_guard() {
+            return Some(Callee::External(self.compilation.program[self.home].name.clone()));
+        }
         let site = undefined::Site {
             home: self.home,
             builtins: self.builtins,
@@ -129,11 +132,21 @@ impl Expander<'_, '_> {
             return None;
         }
         match self.compilation.module_named(module, self.home) {
+            Some(id) if self.is_allowed_to_miss(id, wanted) => {
+                Some(Callee::External(module.clone()))
+            }
             Some(module) => self.exported(module, wanted).map(Callee::Predicate),
             None => self
                 .is_left_to_run_time(module, wanted.span)
                 .then(|| Callee::External(module.clone())),
         }
+    }
+
+    /// Whether a call that this clause may not make is to be left in the program all the same.
+    fn is_allowed_to_miss(&mut self, module: ModuleId, wanted: Wanted) -> bool {
+        self.compilation.options.allows_undefined
+            && (self.compilation.reach(module, wanted.name, wanted.full_arity()))
+                .is_none_or(|id| !self.compilation.program[id].is_public && module != self.home)
     }
 
     /// Whether a user's module hides the library's module of this name from this clause.
