@@ -1,8 +1,14 @@
 //! What is known of a program before it is lowered. Each analysis is a module of its own.
 
 pub mod call_graph;
+pub mod cases;
+pub mod linearity;
+pub mod modes;
 pub mod numbers;
+pub mod paths;
+pub mod positions;
 pub mod results;
+pub mod types;
 
 use kl1c_builtins::Mode;
 use kl1c_frontend::core::{Clause, GoalKind, GuardKind, Program, Term, VarId};
