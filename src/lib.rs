@@ -2,7 +2,7 @@
 
 mod build;
 mod c_compiler;
-mod check;
+pub mod check;
 pub mod cli;
 mod error;
 pub mod inputs;
