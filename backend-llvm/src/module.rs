@@ -20,6 +20,10 @@ const REGCALL: u32 = 92;
 const REGISTER_WORDS: usize = 11;
 const REGISTER_FLOATS: usize = 8;
 
+/// A function with more blocks than this is not optimised. It is a table of facts or the like, on
+/// which several passes take quadratic time and gain little.
+const MAX_OPTIMISED_BLOCKS: usize = 3000;
+
 /// What the functions of a module share while they are translated.
 pub(crate) struct Declarations<'c, 'm> {
     pub(crate) context: &'c Context,
@@ -158,6 +162,9 @@ fn declare<'c>(
     let (number, mut attributes) = convention_of(context, function.convention);
     attributes.push(context.create_string_attribute("tune-cpu", "generic"));
     attributes.extend(options.debug.then(|| flag(context, "uwtable", 2)));
+    if function.blocks.len() > MAX_OPTIMISED_BLOCKS {
+        attributes.extend(["optnone", "noinline"].map(|name| flag(context, name, 0)));
+    }
     value.set_call_conventions(number);
     attributes
         .into_iter()

@@ -4,7 +4,7 @@
 //! compiled apart agree on their atoms, and hold them as constants with nothing to relocate.
 
 use std::fmt;
-use std::sync::{LazyLock, PoisonError, RwLock};
+use std::sync::{LazyLock, PoisonError, RwLock, RwLockWriteGuard};
 
 use rustc_hash::FxHashMap;
 
@@ -18,17 +18,63 @@ pub struct Atom(u64);
 #[derive(Clone, Copy)]
 struct Record {
     name: &'static [u8],
-    number: u32,
+    /// Its place in the order of creation. An atom that only the compiler has seen has none yet.
+    number: Option<u32>,
     /// Whether the name leads to it. That of an atom from `new_atom/1` does not.
     is_interned: bool,
 }
 
-type Table = FxHashMap<u64, Record>;
+#[derive(Default)]
+struct Table {
+    records: FxHashMap<u64, Record>,
+    created: u32,
+}
+
+impl Table {
+    /// The atom of a name, which is entered if it is new.
+    fn find(&mut self, name: &[u8], is_interned: bool) -> Atom {
+        let mut atom = Atom::preferred(name);
+        while self
+            .records
+            .get(&atom.key())
+            .is_some_and(|record| !(is_interned && record.is_interned && record.name == name))
+        {
+            atom = atom.next();
+        }
+        self.enter(atom, name, is_interned);
+        atom
+    }
+
+    fn enter(&mut self, atom: Atom, name: &[u8], is_interned: bool) -> &Record {
+        self.records.entry(atom.key()).or_insert_with(|| Record {
+            name: Box::leak(name.into()),
+            number: None,
+            is_interned,
+        })
+    }
+
+    /// Gives an atom the next number, unless it has one.
+    fn create(&mut self, atom: Atom) -> Atom {
+        if let Some(record) =
+            self.records.get_mut(&atom.key()).filter(|record| record.number.is_none())
+        {
+            record.number = Some(self.created);
+            self.created += 1;
+        }
+        atom
+    }
+}
+
+fn table() -> RwLockWriteGuard<'static, Table> {
+    TABLE.write().unwrap_or_else(PoisonError::into_inner)
+}
 
 static TABLE: LazyLock<RwLock<Table>> = LazyLock::new(|| {
     let mut table = Table::default();
-    insert(&mut table, Atom::NIL, b"[]", true);
-    insert(&mut table, Atom::DOT, b".", true);
+    for name in ["[]", "."] {
+        let atom = table.find(name.as_bytes(), true);
+        table.create(atom);
+    }
     RwLock::new(table)
 });
 
@@ -40,38 +86,29 @@ impl Atom {
 
     /// The atom of this name.
     pub fn intern(name: impl AsRef<[u8]>) -> Atom {
-        let name = name.as_ref();
-        let mut table = TABLE.write().unwrap_or_else(PoisonError::into_inner);
-        let mut atom = Atom::preferred(name);
-        while let Some(record) = table.get(&atom.key()) {
-            if record.is_interned && record.name == name {
-                return atom;
-            }
-            atom = atom.next();
-        }
-        insert(&mut table, atom, name, true);
-        atom
+        let mut table = table();
+        let atom = table.find(name.as_ref(), true);
+        table.create(atom)
+    }
+
+    /// The atom of this name, for the compiler. It takes its place in the order of creation only
+    /// when code that holds it is loaded, so the order is the same under both back ends.
+    pub fn reserve(name: &[u8]) -> Atom {
+        table().find(name, true)
     }
 
     /// An atom that differs from every other.
     pub fn fresh() -> Atom {
-        let mut table = TABLE.write().unwrap_or_else(PoisonError::into_inner);
-        let name = format!("$atom{}", table.len());
-        let mut atom = Atom::preferred(name.as_bytes());
-        while table.contains_key(&atom.key()) {
-            atom = atom.next();
-        }
-        insert(&mut table, atom, name.as_bytes(), false);
-        atom
+        let mut table = table();
+        let name = format!("$atom{}", table.created);
+        let atom = table.find(name.as_bytes(), false);
+        table.create(atom)
     }
 
     /// Enters an atom that compiled code holds. Returns false if its id has another name here.
     pub(crate) fn adopt(self, name: &[u8]) -> bool {
-        let mut table = TABLE.write().unwrap_or_else(PoisonError::into_inner);
-        if !table.contains_key(&self.key()) {
-            insert(&mut table, self, name, true);
-        }
-        table[&self.key()].name == name
+        let mut table = table();
+        table.enter(self, name, true).name == name && table.create(self) == self
     }
 
     /// The name.
@@ -81,7 +118,7 @@ impl Atom {
 
     /// The position of the atom in the order of creation.
     pub fn number(self) -> u32 {
-        self.record().map_or(0, |record| record.number)
+        self.record().and_then(|record| record.number).unwrap_or(u32::MAX)
     }
 
     /// The term for the atom.
@@ -114,13 +151,8 @@ impl Atom {
     }
 
     fn record(self) -> Option<Record> {
-        TABLE.read().unwrap_or_else(PoisonError::into_inner).get(&self.key()).copied()
+        TABLE.read().unwrap_or_else(PoisonError::into_inner).records.get(&self.key()).copied()
     }
-}
-
-fn insert(table: &mut Table, atom: Atom, name: &[u8], is_interned: bool) {
-    let number = table.len() as u32;
-    table.insert(atom.key(), Record { name: Box::leak(name.into()), number, is_interned });
 }
 
 impl fmt::Display for Atom {

@@ -74,16 +74,16 @@ pub(crate) fn order(left: Term, right: Term) -> Decided<i64> {
 }
 
 fn order_of_clash(left: View, right: View) -> i64 {
-    let by_name = |a: Atom, b: Atom| a.name().cmp(b.name()).then(a.word().cmp(&b.word()));
+    let by_number = |a: Atom, b: Atom| a.number().cmp(&b.number());
     let ordering = match (left, right) {
         (View::Integer(a), View::Integer(b)) => a.cmp(&b),
         (View::Float(a), View::Float(b)) => a.total_cmp(&b),
-        (View::Atom(a), View::Atom(b)) => by_name(a, b),
+        (View::Atom(a), View::Atom(b)) => by_number(a, b),
         (View::String(a), View::String(b)) if a.bits() == b.bits() => return string_order(a, b),
         (View::String(a), View::String(b)) => a.bits().cmp(&b.bits()),
         (View::Vector(a), View::Vector(b)) => a.len().cmp(&b.len()),
         (View::Functor(f, xs), View::Functor(g, ys)) => {
-            xs.count().cmp(&ys.count()).then(by_name(f, g))
+            xs.count().cmp(&ys.count()).then(by_number(f, g))
         }
         (View::Object(a, _), View::Object(b, _)) => a.cmp(&b),
         _ => rank(left).cmp(&rank(right)),

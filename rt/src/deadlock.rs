@@ -4,6 +4,7 @@
 //! that a ready goal can reach through its variables, and the rest are *stuck*.
 
 use std::collections::BTreeMap;
+use std::time::Instant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -19,6 +20,8 @@ use crate::term::{Address, Term};
 const DEADLOCK_CODE: i64 = 11;
 /// The type of a deadlock that the collector has found.
 const FOUND_BY_COLLECTOR: i64 = 0;
+/// Searches before sleeping take at most one part in so many of the time.
+const IDLE_SEARCH_SHARE: u32 = 20;
 
 /// The goals that wait for variables.
 #[derive(Default)]
@@ -27,12 +30,16 @@ pub(crate) struct Waiters {
     pub(crate) young: Vec<Goal>,
     /// Room for the goals of one variable while they are woken. It is empty otherwise.
     pub(crate) waking: Vec<Goal>,
+    /// Room for the variables of one goal while it is hooked, likewise.
+    pub(crate) awaited: Vec<Term>,
     /// The same as `young`, for old records.
     old: Vec<Goal>,
     /// The goals that are known never to run.
     pub(crate) stuck: Vec<Goal>,
     /// The time slices since the last major collection.
     pub(crate) slices_unsearched: u64,
+    /// When a search may next be made before the machine sleeps.
+    next_idle_search: Option<Instant>,
     /// Whether the user has been told of stuck goals while the program still runs.
     has_warned: bool,
 }
@@ -96,6 +103,19 @@ impl Machine {
             self.report_deadlock(handler, &goals);
         }
         self.waiters.stuck.extend(goals);
+    }
+
+    /// Looks for deadlock before the machine sleeps, if a Sho-en could be waiting to hear of one.
+    /// Returns whether it did.
+    pub(crate) fn search_before_sleeping(&mut self) -> bool {
+        let start = Instant::now();
+        let is_due = self.shoens.any_takes(DEADLOCK_TAG)
+            && self.waiters.next_idle_search.is_none_or(|next| start >= next);
+        if is_due {
+            self.collect(true);
+            self.waiters.next_idle_search = Some(start + IDLE_SEARCH_SHARE * start.elapsed());
+        }
+        is_due
     }
 
     /// Tells the user, once, of stuck goals in a program that shows no sign of ending.

@@ -129,7 +129,9 @@ impl Machine {
             // A timer or a signal is worth waiting for only if some goal is left for it to wake.
             let may_wake = !self.blocked.is_empty() && self.waiters.listed().next().is_some();
             if may_wake || self.blocked.iter().any(|(wait, _)| wait.keeps_alive()) {
-                self.poll_devices(true);
+                if !self.search_before_sleeping() {
+                    self.poll_devices(true);
+                }
             } else if let Some(outcome) = self.come_to_rest() {
                 return Some(outcome);
             }

@@ -136,6 +136,11 @@ impl Shoens {
         self.lineage(id).find(|(_, shoen)| shoen.tag & tag != 0).map(|(id, _)| id)
     }
 
+    /// Whether any Sho-en takes exceptions with this tag.
+    pub(crate) fn any_takes(&self, tag: u32) -> bool {
+        self.table.values().any(|shoen| shoen.tag & tag != 0 && !shoen.has_terminated)
+    }
+
     /// The least and the greatest priority in a Sho-en.
     pub(crate) fn bounds(&self, id: ShoenId) -> (Priority, Priority) {
         self.table.get(&id).map_or((0, MAX_PRIORITY), |shoen| shoen.bounds)

@@ -107,21 +107,26 @@ impl Machine {
 
     #[inline(never)]
     fn hook_on_several(&mut self, goal: Goal, tree: Term) {
-        let mut variables = Vec::new();
-        let mut pending = vec![tree];
-        while let Some(term) = pending.pop() {
-            match term.tag() {
-                LIST => pending.extend([term.word_at(0), term.word_at(1)]),
-                REFERENCE => variables.push(term.address()),
-                _ => {}
+        let mut variables = std::mem::take(&mut self.waiters.awaited);
+        // The list is its own work list: a cell is replaced by its head, and its tail is added.
+        variables.push(tree);
+        let mut next = 0;
+        while let Some(&term) = variables.get(next) {
+            if term.tag() == LIST {
+                variables[next] = term.word_at(0);
+                variables.push(term.word_at(1));
+            } else {
+                next += 1;
             }
         }
-        variables.sort_unstable();
-        variables.dedup();
+        variables.retain(|term| term.is_reference());
+        variables.sort_unstable_by_key(|variable| variable.address());
+        variables.dedup_by_key(|variable| variable.address());
         if variables.len() > 1 {
             goal.set(flag::SEVERAL_HOOKS);
         }
-        variables.into_iter().for_each(|variable| self.hook(goal, variable));
+        variables.drain(..).for_each(|variable| self.hook(goal, variable.address()));
+        self.waiters.awaited = variables;
     }
 
     #[inline(always)]

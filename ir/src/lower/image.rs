@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::mem::offset_of;
 
-use kl1c_frontend::core::PredId;
+use kl1c_frontend::core::{PredId, Program, Term};
 use kl1c_rt::Atom;
 use kl1c_rt::abi::{ABI_VERSION, Code, CodeKind, ImageHeader, Section};
 use kl1c_rt::layout::WORD_BYTES;
@@ -11,6 +11,7 @@ use kl1c_syntax::Span;
 use rustc_hash::FxHashMap;
 
 use super::Unit;
+use crate::analysis::goal_terms;
 use crate::word::{Module, Operand, Symbol};
 
 /// Bounds the stack that one register can take, a spill slot and an outgoing copy, and what a
@@ -69,7 +70,7 @@ impl Image {
     }
 
     pub(super) fn atom(&mut self, name: &[u8]) -> Atom {
-        let atom = Atom::intern(name);
+        let atom = Atom::reserve(name);
         self.atoms.insert(atom.word(), atom);
         atom
     }
@@ -116,6 +117,23 @@ pub(super) fn packed(bytes: &[u8]) -> impl Iterator<Item = u64> {
     bytes
         .chunks(WORD_BYTES)
         .map(|chunk| chunk.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)))
+}
+
+/// The order in which the names of atoms and functors first occur in the heads and bodies.
+fn atom_ranks(program: &Program) -> FxHashMap<&[u8], usize> {
+    fn visit<'p>(term: &'p Term, ranks: &mut FxHashMap<&'p [u8], usize>) {
+        if let Term::Atom(name) | Term::Functor(name, _) = term {
+            let next = ranks.len();
+            ranks.entry(name.bytes()).or_insert(next);
+        }
+        term.children().for_each(|child| visit(child, ranks));
+    }
+    let mut ranks = FxHashMap::default();
+    for clause in program.predicates.iter().flat_map(|predicate| &predicate.clauses) {
+        let body = clause.body.iter().flat_map(|goal| goal_terms(&goal.kind));
+        clause.head.iter().chain(body).for_each(|term| visit(term, &mut ranks));
+    }
+    ranks
 }
 
 impl Unit<'_> {
@@ -207,7 +225,11 @@ impl Unit<'_> {
         let entry_of = |atom: &Atom| {
             [atom.word(), atom.name().len() as u64].into_iter().chain(packed(atom.name()))
         };
-        let atoms = image.atoms.values().flat_map(entry_of).collect();
+        // The loader numbers atoms in this order, which is also their standard order.
+        let ranks = atom_ranks(self.program);
+        let mut atoms: Vec<&Atom> = image.atoms.values().collect();
+        atoms.sort_by_cached_key(|atom| ranks.get(atom.name()).copied().unwrap_or(usize::MAX));
+        let atoms = atoms.into_iter().flat_map(entry_of).collect();
         let relocations =
             [&mut image.data_relocations, &mut image.function_relocations].map(std::mem::take);
         let [data_relocations, function_relocations] = relocations;

@@ -35,7 +35,7 @@ pub(crate) struct Ready {
     schedule: Schedule,
     /// Whether a goal runs for as long as it can, and not for a turn.
     pub(crate) is_plain: bool,
-    /// Whether the schedule is plain, and owes nothing to the stack.
+    /// Whether the schedule is plain, and woken goals go first.
     is_in_order: bool,
     /// How many of the oldest goals are still owed a turn in this time slice.
     overdue: usize,
@@ -104,21 +104,18 @@ impl Ready {
             return self.pop_at_random();
         }
         let Level { woken, stack } = &mut self.current;
-        if self.overdue > 0 && stack.len() <= self.overdue_level {
-            let oldest = stack.pop_front();
-            self.overdue = if oldest.is_some() { self.overdue - 1 } else { 0 };
-            self.overdue_level = stack.len();
-            if oldest.is_some() {
-                return oldest;
-            }
-        }
         self.prefers_stack &= !stack.is_empty();
-        self.is_in_order = self.is_plain && self.overdue == 0 && !self.prefers_stack;
-        if self.prefers_stack || woken.is_empty() {
-            self.has_used_stack = true;
-            return stack.pop_back();
+        self.is_in_order = self.is_plain && !self.prefers_stack;
+        if !self.prefers_stack && !woken.is_empty() {
+            return woken.pop();
         }
-        woken.pop()
+        self.has_used_stack = true;
+        if self.overdue > 0 && stack.len() <= self.overdue_level {
+            self.overdue -= 1;
+            self.overdue_level = stack.len().saturating_sub(1);
+            return stack.pop_front();
+        }
+        stack.pop_back()
     }
 
     /// Mostly one of the newest, since a choice among all would widen a search tree without end.
@@ -144,7 +141,7 @@ impl Ready {
         !self.current.is_empty()
     }
 
-    /// Ends a time slice. Under the fair schedule the oldest goal runs next, and whenever its work
+    /// Ends a time slice. Under the fair schedule the stack's oldest goal is its next, and whenever its work
     /// is done the next oldest, up to a quarter of the stack. The rest keep their order.
     pub(crate) fn end_slice(&mut self) {
         if self.schedule == Schedule::Fair {
