@@ -145,6 +145,7 @@ fn lower(options: &BuildOptions, checked: &Checked, is_open: bool) -> word::Modu
     let settings = Settings {
         level: options.level.min(3),
         debug: options.debug,
+        profile: options.profile,
         is_open,
         ..Settings::default()
     };

@@ -31,6 +31,8 @@ pub struct Cli {
 pub enum Command {
     /// Run a program at once, under the JIT
     Run(RunOptions),
+    /// Start the shell. So does `kl1c` alone
+    Repl(crate::shell::ShellOptions),
     /// Look for mistakes without compiling
     Check(crate::check::CheckOptions),
 }
@@ -83,6 +85,9 @@ pub struct BuildOptions {
     /// Give gdb and perf the names and lines of predicates
     #[arg(short = 'g')]
     pub debug: bool,
+    /// Whether each predicate counts its calls, as the shell's `profile` needs.
+    #[arg(skip)]
+    pub profile: bool,
     /// Make an object of each source, to link later
     #[arg(short = 'c', group = "product")]
     pub objects: bool,
@@ -180,6 +185,9 @@ pub struct MachineOptions {
     /// Print each step of each goal
     #[arg(long)]
     pub trace: bool,
+    /// At a deadlock, draw the goals in this file, for Graphviz
+    #[arg(long, value_name = "FILE")]
+    pub network: Option<PathBuf>,
     /// Share the work among so many threads
     #[arg(long, value_name = "N", value_parser = kl1c_rt::parse_workers)]
     pub workers: Option<usize>,
@@ -195,6 +203,7 @@ impl MachineOptions {
         options.max_heap = self.max_heap.or(options.max_heap);
         options.schedule = self.schedule.unwrap_or(options.schedule);
         options.workers = self.workers.or(options.workers);
+        options.network = self.network.clone().or(options.network);
         options.stats |= self.stats;
         options.trace |= self.trace;
         options.gc_stress |= self.gc_stress;
@@ -206,6 +215,11 @@ impl Cli {
     /// Parses a command line. It exits if the line is wrong, or asks for help.
     pub(crate) fn read(mut arguments: Vec<OsString>) -> Cli {
         separate_script_arguments(&mut arguments);
+        if arguments.len() == 1 {
+            arguments.push("repl".into());
+        } else if arguments.get(1).is_some_and(|command| command == "repl") {
+            crate::shell::mark_pdss_options(&mut arguments);
+        }
         for argument in arguments.iter_mut().take_while(|argument| *argument != "--") {
             // As for a C compiler, and KLIC, these need no number.
             match argument.to_str() {

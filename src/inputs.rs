@@ -34,6 +34,8 @@ pub struct Inputs {
     pub c_files: Vec<PathBuf>,
     /// Whether `pdss` is wide.
     pub wide: bool,
+    /// Whether the sources are pieces of a module, of which more may come.
+    pub is_piecemeal: bool,
     pub(crate) macro_files: Vec<MacroFile>,
 }
 
@@ -116,6 +118,7 @@ impl Inputs {
         self.sources.extend(manifest.sources);
         self.macro_files.extend(manifest.macro_files);
         self.wide |= manifest.wide;
+        self.is_piecemeal |= manifest.is_piecemeal;
     }
 
     /// The manifest of an object or a module that is made of these, once they have been analysed.
@@ -125,6 +128,7 @@ impl Inputs {
             sources: self.sources.clone(),
             macro_files: self.macro_files.clone(),
             wide: self.wide,
+            is_piecemeal: self.is_piecemeal,
         }
     }
 
@@ -157,6 +161,7 @@ impl Inputs {
             open: request.is_open,
             allows_undefined: request.allows_undefined,
             known_modules: request.known_modules.clone(),
+            is_piecemeal: self.is_piecemeal,
             file_dialects: Vec::new(),
         };
         let goal = request.goal.iter().map(|text| SourceFile {

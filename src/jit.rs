@@ -1,7 +1,9 @@
 //! A running system: one machine, into which code is compiled and modules are loaded.
 
+use std::mem::ManuallyDrop;
 use std::path::Path;
 
+use kl1c_backend_cranelift::Loaded;
 use kl1c_frontend::core::PredId;
 use kl1c_ir::Settings;
 use kl1c_rt::abi::Code;
@@ -9,7 +11,7 @@ use kl1c_rt::{Atom, Machine, MachineBox, Unit};
 
 use crate::Error;
 use crate::cli::{COptions, LanguageOptions};
-use crate::inputs::{self, Checked, Inputs, Request};
+use crate::inputs::{Checked, Inputs, Request};
 use crate::manifest::{ABI, Manifest};
 use crate::native::SharedObjects;
 
@@ -22,6 +24,10 @@ pub struct System {
     /// How their C code is.
     pub c: COptions,
     pub(crate) shared_objects: SharedObjects,
+    /// Whether `perf` is told the name of each function.
+    names_code: bool,
+    /// The memory of each unit that was compiled here. It stays until it is freed by name.
+    compiled: Vec<(Unit, ManuallyDrop<Loaded>)>,
 }
 
 impl System {
@@ -35,6 +41,12 @@ impl System {
             .map_err(|why| Error::new(format!("no memory for the heap: {why}")))?;
         Ok(System {
             machine,
+            // `perf record` sets the first for the command that it runs.
+            names_code: settings.debug
+                || ["PERF_BUILDID_DIR", "KL1_PERF_MAP"]
+                    .iter()
+                    .any(|name| std::env::var_os(name).is_some()),
+            compiled: Vec::new(),
             settings,
             c: COptions::default(),
             shared_objects: SharedObjects::default(),
@@ -68,22 +80,33 @@ impl System {
                     None => Error::new(format!("Cranelift has failed: {why}")),
                 }
             })?;
-        // `perf record` sets the first for the command that it runs.
-        if self.settings.debug
-            || ["PERF_BUILDID_DIR", "KL1_PERF_MAP"]
-                .iter()
-                .any(|name| std::env::var_os(name).is_some())
-        {
+        if self.names_code {
             loaded
                 .write_perf_map()
                 .map_err(|why| Error::io("write", Path::new("the perf map"), &why))?;
         }
-        let loaded = Box::leak(Box::new(loaded));
-        // SAFETY: The back end has just made both of one module, and they are leaked.
+        let mut loaded = ManuallyDrop::new(loaded);
+        // SAFETY: The back end has just made both of one module, and only `free_all_but` drops them.
         let unit = unsafe { Unit::open(loaded.image.as_mut_ptr(), loaded.table.as_ptr()) }
             .map_err(Error::new)?;
         self.machine.load(unit);
+        self.compiled.push((unit, loaded));
         Ok(unit)
+    }
+
+    /// How many units have been compiled and not freed.
+    pub(crate) fn compiled_units(&self) -> usize {
+        self.compiled.len()
+    }
+
+    /// Frees the code and the constants of every other unit that was compiled here.
+    ///
+    /// # Safety
+    ///
+    /// Nothing may lead to those any more: no goal, no term, no entry of the module table.
+    pub(crate) unsafe fn free_all_but(&mut self, kept: &[Unit]) {
+        let unused = self.compiled.extract_if(.., |(unit, _)| !kept.iter().any(|it| it.is(*unit)));
+        unused.for_each(|(_, loaded)| drop(ManuallyDrop::into_inner(loaded)));
     }
 
     /// Compiles inputs that have passed the front end, with their C code, and loads them.
@@ -99,13 +122,7 @@ impl System {
 
     /// Loads a native module. One for another runtime is compiled again from the source in it.
     pub fn load_native(&mut self, path: &Path) -> Result<Unit, Error> {
-        let manifest = Manifest::of(path, &inputs::read(path)?)?;
-        let manifest = manifest.ok_or_else(|| {
-            Error::with_hint(
-                format!("`{}` is not a kl1c module: it has no manifest", path.display()),
-                "`kl1c --shared` makes a module. Name a C library with -L and -l.",
-            )
-        })?;
+        let manifest = Manifest::of_module(path)?;
         let has_our_abi = manifest.abi.as_deref() == Some(ABI);
         if manifest.abi.is_some()
             && let Some(unit) = self.shared_objects.open_module(path, has_our_abi)?

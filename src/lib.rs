@@ -12,6 +12,7 @@ mod manifest;
 mod native;
 mod output;
 mod run;
+mod shell;
 
 use std::ffi::OsString;
 
@@ -25,6 +26,7 @@ pub fn main(arguments: Vec<OsString>) -> i32 {
     let outcome = kl1c_rt::on_large_stack(|| match cli.command {
         Some(Command::Run(options)) => run::run(&options),
         Some(Command::Check(options)) => check::check(&options),
+        Some(Command::Repl(options)) => shell::run(&options),
         None => build::build(&cli.build).map(|()| 0),
     });
     let outcome =

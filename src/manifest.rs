@@ -12,6 +12,7 @@
 //! | `dialect`, `encoding` | The option that it was compiled with, if any. |
 //! | `macro`, `macro-bytes` | The name and contents of a macro file that it uses. |
 //! | `wide` | Nothing; it is there if `--wide` was given. |
+//! | `piecemeal` | Nothing; it is there if the shell put the sources together piece by piece. |
 //!
 //! A reader skips keys that it does not know, so adding one needs no new version.
 
@@ -36,6 +37,7 @@ pub(crate) struct Manifest {
     pub(crate) sources: Vec<SourceFile>,
     pub(crate) macro_files: Vec<MacroFile>,
     pub(crate) wide: bool,
+    pub(crate) is_piecemeal: bool,
 }
 
 impl Manifest {
@@ -48,6 +50,9 @@ impl Manifest {
         self.abi.iter().for_each(|abi| put("abi", abi.as_bytes()));
         if self.wide {
             put("wide", b"");
+        }
+        if self.is_piecemeal {
+            put("piecemeal", b"");
         }
         for source in &self.sources {
             put("source", source.path.as_bytes());
@@ -62,6 +67,16 @@ impl Manifest {
             }
         }
         bytes
+    }
+
+    /// The manifest of a file that must be a native module.
+    pub(crate) fn of_module(path: &Path) -> Result<Manifest, Error> {
+        Manifest::of(path, &crate::inputs::read(path)?)?.ok_or_else(|| {
+            Error::with_hint(
+                format!("`{}` is not a kl1c module: it has no manifest", path.display()),
+                "`kl1c --shared` makes a module. Name a C library with -L and -l.",
+            )
+        })
     }
 
     /// The manifest in the contents of an ELF file, if it has one. Nothing in the file is run.
@@ -95,6 +110,7 @@ impl Manifest {
                 }
                 ("abi", _) => manifest.abi = Some(text()),
                 ("wide", _) => manifest.wide = true,
+                ("piecemeal", _) => manifest.is_piecemeal = true,
                 ("source", _) => {
                     manifest.sources.push(SourceFile { path: text(), ..SourceFile::default() })
                 }
@@ -146,6 +162,7 @@ mod tests {
             sources: vec![source],
             macro_files: vec![file],
             wide: true,
+            is_piecemeal: true,
         };
         let bytes = manifest.to_bytes();
         assert_eq!(Manifest::parse(&bytes), Ok(manifest));

@@ -25,6 +25,7 @@ pub(crate) fn run(options: &RunOptions) -> Result<i32, Error> {
     let mut system =
         System::new(options.machine.resolve()?, arguments.map(Vec::from).collect(), settings)?;
     system.c = options.c.clone();
+    system.settings.debug |= system.machine.options.trace;
 
     let (modules, others): (Vec<PathBuf>, Vec<PathBuf>) =
         options.files.iter().cloned().partition(|file| has_extension(file, &["so", "sav"]));

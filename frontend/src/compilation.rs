@@ -148,11 +148,11 @@ impl<'a> Compilation<'a> {
     /// The module that `name` means in the code of module `from`, unless it is compiled apart.
     pub(crate) fn module_named(&mut self, name: &Name, from: ModuleId) -> Option<ModuleId> {
         if !self.program[from].is_library {
+            if self.options.known_modules.contains(name) && self.program[from].name != *name {
+                return None;
+            }
             if let Some(&module) = self.user_modules.get(name) {
                 return Some(module);
-            }
-            if self.options.known_modules.contains(name) {
-                return None;
             }
         }
         self.library_module(name)

@@ -24,6 +24,11 @@ const KLIC_MODULES: [&str; 11] = [
     "variable",
 ];
 
+/// Whether a library module is one that KLIC has and PDSS has not.
+pub fn is_klic_module(module: &Name) -> bool {
+    KLIC_MODULES.contains(&module.as_str())
+}
+
 /// The dialect that the user knows by this name.
 pub(crate) fn from_name(text: &str) -> Option<Dialect> {
     [Dialect::Pdss, Dialect::Klic, Dialect::Ghc].into_iter().find(|&dialect| name(dialect) == text)
@@ -43,13 +48,13 @@ pub(crate) fn of_files(sources: &Sources, files: &[FileId], options: &Options) -
     let is_telling = texts.clone().any(|text| text.contains("public") || text.contains("dialect"));
     let evidence: Vec<_> =
         texts.map(|text| Evidence::of(if is_telling { text } else { "" })).collect();
-    let is_klic_module = |module: &Name| {
-        KLIC_MODULES.contains(&module.as_str())
+    let is_klics = |module: &Name| {
+        is_klic_module(module)
             && !options.known_modules.contains(module)
             && !evidence.iter().any(|file| file.defined.contains(module))
     };
     let is_pdss = evidence.iter().any(|file| file.has_public)
-        && !evidence.iter().flat_map(|file| &file.called).any(is_klic_module);
+        && !evidence.iter().flat_map(|file| &file.called).any(is_klics);
     let by_default = |file: FileId| match sources.path(file).ends_with(".ghc") {
         true => Dialect::Ghc,
         false if is_pdss => Dialect::Pdss,

@@ -202,7 +202,8 @@ impl<'c, 'a> Loader<'c, 'a> {
         self.drop_otherwise();
         let Section { mut source, publics, modes, dialect, .. } = mem::take(&mut self.section);
         let is_pdss = dialect == Some(Dialect::Pdss);
-        let are_all_public = if self.is_library { publics.is_empty() } else { !is_pdss };
+        let is_lenient = self.is_library || (is_pdss && self.compilation.options.is_piecemeal);
+        let are_all_public = if is_lenient { publics.is_empty() } else { !is_pdss };
         source.definitions.iter_mut().for_each(|definition| definition.is_public = are_all_public);
         for ((name, arity), span) in publics {
             if let Some(definition) = self.declared(&mut source, &name, arity, span) {
@@ -258,7 +259,7 @@ impl<'c, 'a> Loader<'c, 'a> {
         let name = quoted(&self.compilation.program[module].name);
         let earlier_dialect = self.compilation.program[module].dialect;
         let earlier = self.compilation.source(module);
-        if earlier.is_declared && source.is_declared {
+        if earlier.is_declared && source.is_declared && !self.compilation.options.is_piecemeal {
             let diagnostic = Diagnostic::error(format!("module `{name}` is defined twice"))
                 .primary(source.span, "defined again here")
                 .secondary(earlier.span, "first defined here");
@@ -271,8 +272,13 @@ impl<'c, 'a> Loader<'c, 'a> {
             self.report(diagnostic);
         }
         for definition in source.definitions {
+            let replaces = self.compilation.options.is_piecemeal;
             let target = self.compilation.source_mut(module);
             if let Some(position) = target.position(&definition.name, definition.arity) {
+                if replaces {
+                    target.definitions[position] = definition;
+                    continue;
+                }
                 let first = &target.definitions[position];
                 let diagnostic = split_definition(Severity::Error, first, definition.span);
                 self.report(diagnostic);

@@ -1,6 +1,6 @@
 //! What the driver tells the front end, and what it supplies on request.
 
-use kl1c_syntax::{Dialect, FileId, Name};
+use kl1c_syntax::{Dialect, FileId, Name, Term};
 
 /// The choices of one compilation.
 #[derive(Clone, Debug, Default)]
@@ -19,6 +19,10 @@ pub struct Options {
     pub allows_undefined: bool,
     /// Modules that are already loaded. Calls to them are always left until they run.
     pub known_modules: Vec<Name>,
+    /// Whether the files are pieces that come one by one. A predicate of a later one then replaces
+    /// that of an earlier one, a call may name a predicate that is still to come, and all is
+    /// public unless something is declared so.
+    pub is_piecemeal: bool,
 }
 
 /// Where a program starts.
@@ -33,6 +37,8 @@ pub enum Start {
     Entry(Name, Name),
     /// At the goals in this source, which become the predicate `'$goal':'$goal'`.
     Goal(FileId),
+    /// The same for goals that have been read already, in the dialect of the options.
+    Query(Term),
 }
 
 /// The files that a compilation may need besides the user's sources.

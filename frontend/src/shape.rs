@@ -3,7 +3,7 @@
 use kl1c_syntax::{Dialect, Name, Span, Term, TermKind, quote_atom};
 
 /// The name and arguments of an atom or a compound term.
-pub(crate) fn callable(term: &Term) -> Option<(&Name, &[Term])> {
+pub fn callable(term: &Term) -> Option<(&Name, &[Term])> {
     match &term.kind {
         TermKind::Atom(name) => Some((name, &[])),
         TermKind::Compound(name, arguments) => Some((name, arguments)),
@@ -12,12 +12,12 @@ pub(crate) fn callable(term: &Term) -> Option<(&Name, &[Term])> {
 }
 
 /// As [`callable`], in a form to match on. Any other term has the empty name.
-pub(crate) fn shape(term: &Term) -> (&str, &[Term]) {
+pub fn shape(term: &Term) -> (&str, &[Term]) {
     callable(term).map_or(("", &[]), |(name, arguments)| (name.as_str(), arguments))
 }
 
 /// The name of an atom.
-pub(crate) fn atom(term: &Term) -> Option<&Name> {
+pub fn atom(term: &Term) -> Option<&Name> {
     match &term.kind {
         TermKind::Atom(name) => Some(name),
         _ => None,
@@ -29,7 +29,7 @@ pub(crate) fn is_variable(term: &Term) -> bool {
 }
 
 /// The operands of a chain of one infix operator, from the left, however it is bracketed.
-pub(crate) fn operands<'t>(term: &'t Term, operator: &str) -> Vec<&'t Term> {
+pub fn operands<'t>(term: &'t Term, operator: &str) -> Vec<&'t Term> {
     let mut operands = Vec::new();
     let mut pending = vec![term];
     while let Some(term) = pending.pop() {
@@ -42,7 +42,7 @@ pub(crate) fn operands<'t>(term: &'t Term, operator: &str) -> Vec<&'t Term> {
 }
 
 /// The elements of a list that ends in `[]`.
-pub(crate) fn elements(term: &Term) -> Option<&[Term]> {
+pub fn elements(term: &Term) -> Option<&[Term]> {
     match &term.kind {
         TermKind::Atom(name) if name == "[]" => Some(&[]),
         TermKind::List(items, tail) if matches!(shape(tail), ("[]", [])) => Some(items),
@@ -51,7 +51,7 @@ pub(crate) fn elements(term: &Term) -> Option<&[Term]> {
 }
 
 /// The parts of `name/arity`.
-pub(crate) fn name_and_arity(term: &Term) -> Option<(&Name, usize)> {
+pub fn name_and_arity(term: &Term) -> Option<(&Name, usize)> {
     match shape(term) {
         ("/", [name, Term { kind: TermKind::Integer(arity), .. }]) => {
             Some((atom(name)?, usize::try_from(*arity).ok()?))
@@ -61,12 +61,12 @@ pub(crate) fn name_and_arity(term: &Term) -> Option<(&Name, usize)> {
 }
 
 /// A name as the user would write it.
-pub(crate) fn quoted(name: &Name) -> String {
+pub fn quoted(name: &Name) -> String {
     quote_atom(name.bytes())
 }
 
 /// `name/arity`, for messages.
-pub(crate) fn indicator(name: &Name, arity: usize) -> String {
+pub fn indicator(name: &Name, arity: usize) -> String {
     format!("{}/{arity}", quoted(name))
 }
 

@@ -3,7 +3,7 @@
 use kl1c_syntax::{Dialect, FileId, Name, Operators, Reader, Span, Term};
 
 use crate::compilation::Compilation;
-use crate::core::{PredId, Predicate};
+use crate::core::{ModuleId, PredId, Predicate};
 use crate::load::Constants;
 use crate::module::SourceModule;
 use crate::shape::quoted;
@@ -19,6 +19,10 @@ pub(crate) fn resolve(compilation: &mut Compilation) -> Option<(PredId, Vec<Name
         Start::Main => set_entry(compilation, &"main".into(), &"main".into()),
         Start::Entry(module, name) => set_entry(compilation, module, name),
         Start::Goal(file) => return goal(compilation, *file),
+        Start::Query(goals) => {
+            let dialect = compilation.options.dialect.unwrap_or(Dialect::Klic);
+            return Some(query(compilation, goals.clone(), dialect, None));
+        }
     }
     None
 }
@@ -54,13 +58,21 @@ fn goal(compilation: &mut Compilation, file: FileId) -> Option<(PredId, Vec<Name
     let modules = &compilation.user_modules;
     let home = modules.get(&Name::from("main")).or(modules.values().min()).copied();
     let dialect = dialect::of_goal(compilation, file, home);
-    let mut goals = match read_goal(compilation, file, dialect) {
-        Ok(goals) => goals,
+    match read_goal(compilation, file, dialect) {
+        Ok(goals) => Some(query(compilation, goals, dialect, home)),
         Err(diagnostic) => {
             compilation.report(*diagnostic);
-            return None;
+            None
         }
-    };
+    }
+}
+
+fn query(
+    compilation: &mut Compilation,
+    mut goals: Term,
+    dialect: Dialect,
+    home: Option<ModuleId>,
+) -> (PredId, Vec<Name>) {
     Constants::default().expand(&mut goals, dialect, compilation);
     let source = SourceModule { span: goals.span, ..SourceModule::default() };
     let module = compilation.add_module(GOAL.into(), dialect, false, source);
@@ -74,7 +86,7 @@ fn goal(compilation: &mut Compilation, file: FileId) -> Option<(PredId, Vec<Name
         clauses: Vec::new(),
         span: goals.span,
     });
-    Some((id, expand::query(compilation, id, home, &goals)))
+    (id, expand::query(compilation, id, home, &goals))
 }
 
 fn read_goal(

@@ -51,6 +51,8 @@ pub struct Settings {
     pub level: u8,
     /// Whether to record source lines, and to keep every predicate a function of its own.
     pub debug: bool,
+    /// Whether each of the user's predicates counts its calls and suspensions.
+    pub profile: bool,
     /// Whether code that is compiled apart may call the public predicates.
     pub is_open: bool,
     /// A predicate to make callable by name in any case.

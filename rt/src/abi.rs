@@ -3,6 +3,8 @@
 //! The heap pointer and the fuel pass in and out of every call, in both directions. Further
 //! operands and results travel in the machine's [`Exchange`].
 
+use std::cell::Cell;
+
 use kl1c_builtins::{BuiltinId, Semantics};
 
 use crate::atom::Atom;
@@ -156,13 +158,15 @@ pub struct Code {
     pub file: Atom,
     /// The line in it.
     pub line: u64,
-    /// The bits of its [`Semantics`], and [`Code::LIBRARY`].
+    /// The bits of its [`Semantics`], [`Code::LIBRARY`] and [`Code::DEBUG`].
     pub flags: u64,
 }
 
 impl Code {
     /// The flag of code that belongs to kl1c's library.
     pub const LIBRARY: u64 = 1 << 16;
+    /// The flag of code that inlines nothing, so that the tracer sees each call.
+    pub const DEBUG: u64 = 1 << 17;
 
     /// How the code behaves.
     pub fn semantics(&self) -> Semantics {
@@ -238,4 +242,17 @@ pub struct ImageHeader {
     pub modules: Section,
     /// The index of the code of each predicate that can be called by name.
     pub exports: Section,
+    /// The index of each [`Tally`].
+    pub tallies: Section,
+}
+
+/// The counts that a predicate keeps if it was compiled for profiling.
+#[repr(C)]
+pub struct Tally {
+    /// The predicate.
+    pub code: &'static Code,
+    /// How often one of its goals has committed.
+    pub reductions: Cell<u64>,
+    /// How often one has had to wait.
+    pub suspensions: Cell<u64>,
 }

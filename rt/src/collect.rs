@@ -46,6 +46,7 @@ impl Machine {
         let mut copier = self.heap.begin_collection(is_major);
         let roots = self.trace_roots(&mut copier);
         let unreachable = self.waiters.sweep(&mut copier, is_major);
+        self.tracer.task.follow(&mut copier);
         let least_nursery =
             if self.options.gc_stress { roots } else { roots * NURSERY_BYTES_PER_ROOT };
         let growth = self.heap.end_collection(copier, least_nursery);
@@ -93,7 +94,7 @@ impl Machine {
         let limit = crate::report::size(self.heap.max_bytes());
         let message = format!("out of memory: the live data has passed the limit of {limit}");
         match self.shoens.largest() {
-            ShoenId::ROOT => self.end_with(Outcome::Failed(format!(
+            id if id == ShoenId::ROOT || self.host.is_job(id) => self.end_with(Outcome::Failed(format!(
                 "error: {message}\n  hint: `--max-heap=SIZE`, in KL1_OPTIONS or to `kl1c run`, sets the limit"
             ))),
             culprit => {

@@ -172,7 +172,7 @@ pub(crate) fn push_subterms(view: View, stack: &mut Vec<Term>) {
 }
 
 /// Whether a term contains itself.
-pub(crate) fn is_cyclic(term: Term) -> bool {
+pub fn is_cyclic(term: Term) -> bool {
     let mut pending = vec![term];
     for _ in 0..SUSPICION_STEPS {
         let Some(term) = pending.pop() else { return false };

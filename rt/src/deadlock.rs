@@ -15,6 +15,7 @@ use crate::heap::copy::Copier;
 use crate::machine::{Machine, Outcome};
 use crate::report;
 use crate::term::{Address, Term};
+use crate::trace::eager::Finding;
 
 /// The exception code of a deadlock.
 const DEADLOCK_CODE: i64 = 11;
@@ -99,8 +100,13 @@ impl Machine {
 
     /// Reports goals that nothing can wake to the Sho-en that take such reports.
     pub(crate) fn report_unreachable(&mut self, goals: Vec<Goal>) {
+        let finding = self.tracer.task.search.finding.take();
         for (handler, goals) in self.by_handler(goals.iter().copied()) {
-            self.report_deadlock(handler, &goals);
+            self.report_deadlock(handler, &goals, finding);
+        }
+        if let Some(finding) = finding {
+            let unreported = goals.iter().copied().filter(|goal| !goal.has(flag::REPORTED));
+            self.announce_deadlock(finding, &unreported.collect::<Vec<_>>());
         }
         self.waiters.stuck.extend(goals);
     }
@@ -124,7 +130,8 @@ impl Machine {
         let is_unhandled =
             |goal: &Goal| shoens.handler(goal.context().shoen(), DEADLOCK_TAG).is_none();
         let goals: Vec<Goal> = self.waiters.stuck.iter().copied().filter(is_unhandled).collect();
-        if !goals.is_empty() && !std::mem::replace(&mut self.waiters.has_warned, true) {
+        let is_due = !goals.is_empty() && !std::mem::replace(&mut self.waiters.has_warned, true);
+        if is_due && !self.tracer.settings.hides_deadlocks {
             report::complain(&format!("warning: {}", report::deadlock::describe(&goals)));
         }
     }
@@ -146,7 +153,7 @@ impl Machine {
         if let Some((handler, goals)) =
             self.by_handler(unreported.chain(&waiting).copied()).pop_last()
         {
-            self.report_deadlock(handler, &goals);
+            self.report_deadlock(handler, &goals, None);
             let is_listed = |goal: &Goal| goal.has(flag::WAITING);
             self.waiters.old.retain(|goal| !goal.has(flag::REPORTED));
             self.waiters.young.retain(|goal| !goal.has(flag::REPORTED));
@@ -174,7 +181,7 @@ impl Machine {
         groups
     }
 
-    fn report_deadlock(&mut self, handler: ShoenId, goals: &[Goal]) {
+    fn report_deadlock(&mut self, handler: ShoenId, goals: &[Goal], finding: Option<Finding>) {
         // A reported goal may yet be woken, and its record must not then come back unlisted.
         goals.iter().for_each(|goal| goal.set(flag::REPORTED | flag::SEVERAL_HOOKS));
         let network = Network::of(goals);
@@ -182,7 +189,10 @@ impl Machine {
         let roots: Vec<Term> =
             roots.map(|(goal, _)| self.code_term(goal.code().source_predicate())).collect();
         let roots = self.heap.list(&roots, Term::NIL);
-        let info = [Term::integer(0), Term::NIL, Term::integer(FOUND_BY_COLLECTOR), roots];
+        let (culprit, kind) = finding.map_or((Term::NIL, FOUND_BY_COLLECTOR), |finding| {
+            (self.code_term(finding.culprit.source_predicate()), finding.kind as i64)
+        });
+        let info = [Term::integer(0), culprit, Term::integer(kind), roots];
         let info = self.heap.vector(&info);
         self.report(handler, "deadlock", &[Term::integer(DEADLOCK_CODE), info]);
     }
@@ -194,6 +204,8 @@ pub(crate) struct Network {
     pub(crate) awaited: Vec<Vec<Term>>,
     /// For each goal, whether none of the others could bind what it waits on.
     pub(crate) is_root: Vec<bool>,
+    /// For each goal, some of those that could, each with the variable.
+    pub(crate) suppliers: Vec<Vec<(usize, Term)>>,
 }
 
 impl Network {
@@ -218,8 +230,11 @@ impl Network {
                 }
             }
         }
-        let mut network =
-            Network { awaited: vec![Vec::new(); goals.len()], is_root: vec![true; goals.len()] };
+        let mut network = Network {
+            awaited: vec![Vec::new(); goals.len()],
+            is_root: vec![true; goals.len()],
+            suppliers: vec![Vec::new(); goals.len()],
+        };
         for variable in variables {
             let waiters = Hook(variable.address().get()).waiters();
             let waiters: FxHashSet<usize> =
@@ -237,7 +252,9 @@ impl Network {
                 .collect();
             for &waiter in &waiters {
                 network.awaited[waiter].push(variable);
-                network.is_root[waiter] &= !others.iter().any(|&holder| may_bind(holder, waiter));
+                let suppliers = others.iter().filter(|&&holder| may_bind(holder, waiter));
+                network.suppliers[waiter].extend(suppliers.map(|&holder| (holder, variable)));
+                network.is_root[waiter] = network.suppliers[waiter].is_empty();
             }
         }
         network

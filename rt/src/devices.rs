@@ -15,6 +15,8 @@ mod system;
 mod terms;
 mod wait;
 
+use std::sync::atomic::AtomicBool;
+
 use kl1c_builtins::DeviceOp;
 
 pub use wait::Wait;
@@ -62,9 +64,19 @@ impl Devices {
         self.streams.write_stdout(bytes);
     }
 
+    /// Writes out that buffer. [`Devices::flush_all`] reports a failure.
+    pub fn show_stdout(&mut self) {
+        self.streams.show_stdout();
+    }
+
     /// Waits for a line of standard input, and gives it without its newline. `None` is the end.
     pub fn read_stdin_line(&mut self) -> Option<Vec<u8>> {
         self.streams.await_stdin(|stdin| stdin.get_until(Some(b'\n'), usize::MAX)).flatten()
+    }
+
+    /// Makes a wait for standard input end, as if the input had, whenever this flag is up.
+    pub(crate) fn watch_for_interrupt(&mut self, flag: &'static AtomicBool) {
+        self.streams.interrupt = Some(flag);
     }
 
     /// Whether the program has forked this process, which then has no main thread to return to.

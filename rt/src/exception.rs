@@ -132,6 +132,7 @@ impl Machine {
     /// Reports an exception of the running goal to the Sho-en that takes it, or ends the run.
     #[cold]
     pub(crate) fn raise(&mut self, exception: Exception) {
+        self.tracer.task.has_raised = true;
         let (number, tag, _) = exception.class();
         let Some(handler) = self.shoens.handler(self.context.shoen(), tag) else {
             if self.shoens.is_active(self.context.shoen()) {

@@ -73,7 +73,7 @@ impl Goal {
 
     #[inline(always)]
     pub(crate) fn code(self) -> &'static Code {
-        // SAFETY: A record is made with the address of a code, and units are never unloaded.
+        // SAFETY: A record is made with the address of a code, and a unit outlives its goals.
         unsafe { &*(self.0.at(GOAL_CODE).get() as *const Code) }
     }
 

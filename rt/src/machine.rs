@@ -11,12 +11,14 @@ use crate::exception::Exception;
 use crate::goal::{Context, Goal, MAX_PRIORITY, ShoenId};
 use crate::heap::Heap;
 use crate::heap::space::Space;
+use crate::host::Host;
 use crate::layout::{REGION_BYTES, REGION_MASK};
 use crate::options::Options;
 use crate::schedule::fuel::Fuel;
 use crate::schedule::queue::Ready;
 use crate::shoen::Shoens;
 use crate::term::Term;
+use crate::trace::Tracer;
 use crate::unit::Modules;
 
 /// The size of the stack on which a machine must run. See [`on_large_stack`].
@@ -64,6 +66,9 @@ pub struct Machine {
     pub(crate) postmortem: Option<Goal>,
     /// Each request for a collection: the variable that takes the size afterwards.
     pub(crate) collection_requests: Vec<Term>,
+    pub(crate) host: Host,
+    /// The tracer.
+    pub tracer: Tracer,
 }
 
 /// A reason to end the run that arises in the middle of a reduction.
@@ -88,6 +93,8 @@ pub enum Outcome {
     Interrupted,
     /// The limit that the host set on reductions was reached. The run can go on.
     LimitReached,
+    /// There are requests for the host. The run can go on.
+    Paused,
 }
 
 impl Outcome {
@@ -96,7 +103,9 @@ impl Outcome {
         match self {
             Outcome::Finished => 0,
             Outcome::Exited(status) => *status,
-            Outcome::Failed(_) | Outcome::Interrupted | Outcome::LimitReached => 1,
+            Outcome::Failed(_) | Outcome::Interrupted | Outcome::LimitReached | Outcome::Paused => {
+                1
+            }
             Outcome::Deadlock(_) => 3,
         }
     }
@@ -140,6 +149,8 @@ impl Machine {
             postmortem: None,
             collection_requests: Vec::new(),
             suspensions: 0,
+            host: Host::default(),
+            tracer: Tracer::default(),
         };
         // SAFETY: The place is aligned, was committed above, and lies before the nursery.
         unsafe { place.write(machine) };

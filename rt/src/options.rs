@@ -1,5 +1,6 @@
 //! The run-time options, as flags of `kl1c run` and as words of `KL1_OPTIONS`.
 
+use std::path::PathBuf;
 use std::str::FromStr;
 
 const DEFAULT_NURSERY_BYTES: u64 = 512 << 10;
@@ -20,6 +21,11 @@ pub enum Schedule {
     Bounded(u32),
     /// A goal chosen at random makes a random number of reductions. This is the seed.
     Random(u64),
+}
+
+impl Schedule {
+    /// What PDSS calls breadth first, and what Ueda's system does by default.
+    pub const BREADTH_FIRST: Schedule = Schedule::Bounded(100);
 }
 
 impl FromStr for Schedule {
@@ -57,6 +63,8 @@ pub struct Options {
     pub workers: Option<usize>,
     /// `--gc-stress`: collect all the time, and verify the heap.
     pub gc_stress: bool,
+    /// `--network`: the file in which to draw the goals at a deadlock.
+    pub network: Option<PathBuf>,
 }
 
 impl Options {
@@ -84,13 +92,14 @@ impl Options {
             ("--max-heap", _) => self.max_heap = Some(parse_size(value()?)?),
             ("--schedule", _) => self.schedule = value()?.parse()?,
             ("--workers", _) => self.workers = Some(parse_workers(value()?)?),
+            ("--network", _) => self.network = Some(value()?.into()),
             ("--stats", None) => self.stats = true,
             ("--trace", None) => self.trace = true,
             ("--gc-stress", None) => self.gc_stress = true,
             _ => {
                 return Err(format!(
                     "unknown option `{word}`: there are --heap, --max-heap, --schedule, --stats, \
-                     --trace, --workers and --gc-stress"
+                     --trace, --network, --workers and --gc-stress"
                 ));
             }
         }

@@ -13,7 +13,7 @@ use crate::abi::{Code, CodeKind};
 use crate::builtin::arithmetic;
 use crate::compare::is_cyclic;
 use crate::term::Term;
-use crate::text::HeapTerms;
+use crate::text::{HeapTerms, Naming};
 
 /// How much of a term a message shows.
 const MAX_DEPTH: usize = 6;
@@ -38,6 +38,8 @@ pub struct Printer {
     terms: HeapTerms,
     operators: [Operators; 2],
     is_abridged: bool,
+    /// The depth and the length at which every term is cut, if the user has chosen them.
+    limits: Option<(usize, usize)>,
 }
 
 impl Default for Printer {
@@ -46,6 +48,7 @@ impl Default for Printer {
             terms: HeapTerms::default(),
             operators: [Dialect::Klic, Dialect::Pdss].map(Operators::standard),
             is_abridged: true,
+            limits: None,
         }
     }
 }
@@ -56,16 +59,33 @@ impl Printer {
         Printer { is_abridged: false, ..Printer::default() }
     }
 
+    /// A printer that cuts terms at a depth and a length.
+    pub(crate) fn limited(naming: Naming, depth: usize, length: usize) -> Printer {
+        let terms = HeapTerms::new(naming);
+        Printer { terms, limits: Some((depth, length)), ..Printer::unabridged() }
+    }
+
+    pub(crate) fn set_limits(&mut self, depth: Option<usize>, length: usize) {
+        let depth = depth.or(self.limits.map(|limits| limits.0));
+        self.limits = Some((depth.unwrap_or(MAX_DEPTH), length));
+    }
+
+    /// The variable that was written with this name.
+    pub(crate) fn variable(&self, name: &str) -> Option<Term> {
+        self.terms.variable(name)
+    }
+
     /// A term as the dialect of `code` writes it.
     pub fn term(&self, code: &Code, term: Term) -> String {
         let semantics = code.semantics();
-        let is_abridged = self.is_abridged || is_cyclic(term);
+        let is_abridged = self.is_abridged || (self.limits.is_none() && is_cyclic(term));
+        let limits = is_abridged.then_some((MAX_DEPTH, MAX_LENGTH)).or(self.limits);
         let options = WriteOptions {
             style: if semantics.structures_are_vectors { Style::Pdss } else { Style::Klic },
             operators: &self.operators[usize::from(semantics.structures_are_vectors)],
             quoted: true,
-            max_depth: is_abridged.then_some(MAX_DEPTH),
-            max_length: is_abridged.then_some(MAX_LENGTH),
+            max_depth: limits.map(|limits| limits.0),
+            max_length: limits.map(|limits| limits.1),
             variables: VariableStyle::Plain,
             single_floats: semantics.numbers.integer_bits() == 32,
         };
@@ -74,6 +94,10 @@ impl Printer {
         if is_abridged && text.len() > MAX_TERM_BYTES {
             text.splice(MAX_TERM_BYTES.., *b"...");
         }
+        // The tracer marks a structure whose MRB is on.
+        let value = term.resolve();
+        let is_shared = value.is_pointer() && !value.is_reference() && !value.is_unique();
+        text.extend((is_shared && self.terms.naming.has_marks()).then_some(b'x'));
         String::from_utf8_lossy(&text).into_owned()
     }
 

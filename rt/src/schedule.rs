@@ -22,6 +22,7 @@ impl Machine {
     /// within [`crate::on_large_stack`].
     pub fn run(&mut self) -> Outcome {
         self.fuel.mark_stack_base();
+        self.prepare_tracer();
         let mut outcome = self.attend();
         loop {
             if let Some(outcome) = outcome {
@@ -53,12 +54,15 @@ impl Machine {
             if !self.ready.is_plain {
                 self.start_turn();
             }
+            if self.tracer.task.is_stepping {
+                return self.step_through(goal);
+            }
             self.run_goal(goal);
         }
     }
 
     #[inline(always)]
-    fn run_goal(&mut self, goal: Goal) {
+    pub(crate) fn run_goal(&mut self, goal: Goal) {
         self.goal_change -= 1;
         let code = goal.code();
         if code.entry != 0 {
@@ -70,7 +74,7 @@ impl Machine {
         }
     }
 
-    fn start_turn(&mut self) {
+    pub(crate) fn start_turn(&mut self) {
         if let Some(length) = self.ready.turn_length() {
             self.fuel.turn_end = self.fuel.reductions() + length;
             self.grant_fuel();
@@ -113,10 +117,11 @@ impl Machine {
         }
         self.ready.select();
         (self.needs_attention, self.fuel.is_unwinding) = (false, false);
-        self.ending.take().map(|ending| match ending {
+        let outcome = self.ending.take().map(|ending| match ending {
             Ending::Exception(exception) => Outcome::Failed(exception.describe()),
             Ending::Outcome(outcome) => outcome,
-        })
+        });
+        outcome.or_else(|| self.host.pause())
     }
 
     /// Finds a goal at a lower priority, waits for the outside world, or finds that the run is over.
@@ -165,5 +170,7 @@ impl Machine {
         self.shoens.reset();
         self.context = Context::new(ShoenId::ROOT, MAX_PRIORITY);
         self.ending = None;
+        self.host.reset();
+        self.tracer.task = Default::default();
     }
 }

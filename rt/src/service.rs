@@ -5,6 +5,7 @@ use crate::atom::Atom;
 use crate::builtin::Stop;
 use crate::exception::Exception;
 use crate::goal::{Context, Goal, ShoenId, flag};
+use crate::host::Request;
 use crate::machine::Machine;
 use crate::term::{Term, View};
 
@@ -35,10 +36,13 @@ pub(crate) enum Service {
     Signal,
     /// Does nothing.
     Idle,
+    /// Tells the host that something it waits for has happened.
+    Pause,
 }
 
 impl Service {
-    const ALL: [Service; 4] = [Service::Control, Service::Resume, Service::Signal, Service::Idle];
+    const ALL: [Service; 5] =
+        [Service::Control, Service::Resume, Service::Signal, Service::Idle, Service::Pause];
 
     pub(crate) fn of(goal: Goal) -> Service {
         Service::ALL[goal.argument(0).as_integer().unwrap_or(0) as usize]
@@ -63,6 +67,7 @@ impl Machine {
             Service::Resume => self.resume_after_exception(first, second),
             Service::Signal => self.unify(first, Term::NIL, &SERVICE),
             Service::Idle => {}
+            Service::Pause => self.ask_host(Request::Progress),
         }
     }
 

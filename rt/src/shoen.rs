@@ -150,6 +150,31 @@ impl Shoens {
         self.table.values().flat_map(|shoen| shoen.parked.iter().copied())
     }
 
+    pub(crate) fn report_streams(&self) -> impl Iterator<Item = Term> {
+        self.table.values().map(|shoen| shoen.report)
+    }
+
+    /// Each Sho-en before those inside it, with its depth and a letter for its state: ready,
+    /// suspended, or ended and not yet forgotten.
+    pub(crate) fn outline(&self) -> Vec<(usize, ShoenId, char)> {
+        let mut paths: Vec<Vec<ShoenId>> = Vec::new();
+        for &id in self.table.keys() {
+            let mut path: Vec<ShoenId> = self.lineage(id).map(|(id, _)| id).collect();
+            path.reverse();
+            paths.extend(path.starts_with(&[ShoenId::ROOT]).then_some(path));
+        }
+        paths.sort();
+        let state = |shoen: &Shoen| match shoen.is_started && shoen.remaining() > 0 {
+            _ if shoen.has_terminated => 'A',
+            true => 'R',
+            false => 'S',
+        };
+        let entry = |path: Vec<ShoenId>| {
+            path.last().map(|&id| (path.len() - 1, id, state(&self.table[&id])))
+        };
+        paths.into_iter().filter_map(entry).collect()
+    }
+
     pub(crate) fn charge_memory(&mut self, id: ShoenId, bytes: u64) {
         if let Some(shoen) = self.table.get_mut(&id) {
             shoen.memory_bytes += bytes;
@@ -199,6 +224,17 @@ impl Machine {
         self.shoens.last_id = id.0.wrapping_add(1);
         self.shoens.insert(id, Some(parent), (lower, upper), charter);
         Context::new(id, upper)
+    }
+
+    /// Makes a Sho-en that runs at once, takes no exception and has no control stream.
+    pub(crate) fn new_started_shoen(&mut self, report: Term) -> Context {
+        let charter =
+            Charter { lower_rate: 0, upper_rate: 0, tag: 0, report, structures_are_vectors: false };
+        let context = self.new_shoen(&charter);
+        if let Some(shoen) = self.shoens.table.get_mut(&context.shoen()) {
+            (shoen.is_started, shoen.has_control) = (true, false);
+        }
+        context
     }
 
     /// The priority that a pragma asks for, or none if its rate is out of range.

@@ -80,6 +80,12 @@ impl Machine {
         if let Outcome::Failed(message) | Outcome::Deadlock(message) = outcome {
             complain(message);
         }
+        if let (Outcome::Deadlock(_), Some(path)) = (outcome, self.options.network.clone())
+            && let Some(picture) = self.network_picture()
+            && let Err(why) = std::fs::write(&path, picture)
+        {
+            complain(&format!("error: cannot write `{}`: {why}", path.display()));
+        }
         match flushed {
             Err(why) if outcome.status() == 0 => {
                 complain(&format!("error: {why}"));

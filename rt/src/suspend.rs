@@ -191,7 +191,9 @@ impl Machine {
             goal.clear(flag::DAEMON | flag::SHELTER | flag::ON_DEMAND);
             self.count_goals(goal.context().shoen(), 1);
         }
-        if goal.has(flag::MERGER) && goal.context() == self.admitted && !self.in_merger {
+        if let Some(woken) = &mut self.tracer.task.woken {
+            woken.push(goal);
+        } else if goal.has(flag::MERGER) && goal.context() == self.admitted && !self.in_merger {
             self.goal_change -= 1;
             self.run_merger(goal);
         } else {

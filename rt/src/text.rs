@@ -9,13 +9,70 @@ use rustc_hash::FxHashMap;
 use crate::atom::Atom;
 use crate::builtin::Stop;
 use crate::compare::is_cyclic;
+use crate::goal::{Hook, flag};
 use crate::heap::Heap;
+use crate::layout::{REFERENCE, REGION_MASK, WORD_BYTES};
 use crate::term::{Address, Class, Term, View};
 
 /// Shows heap terms to the writer. It numbers unbound variables as it meets them.
 #[derive(Default)]
 pub struct HeapTerms {
     variables: RefCell<FxHashMap<Address, usize>>,
+    pub(crate) naming: Naming,
+}
+
+/// How unbound variables are written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Naming {
+    /// `_1`, `_2` and so on.
+    #[default]
+    Numbers,
+    /// `A` to `Z`, then `A1` and so on.
+    Letters,
+    /// By letter, with `~` if a goal waits for the variable and `^` if a merger reads it.
+    Marked,
+    /// By address, with the same marks.
+    Addresses,
+}
+
+impl Naming {
+    pub(crate) fn has_marks(self) -> bool {
+        matches!(self, Naming::Marked | Naming::Addresses)
+    }
+
+    fn name(self, address: Address, number: usize) -> String {
+        let letter = char::from(b'A' + ((number - 1) % 26) as u8);
+        match (self, (number - 1) / 26) {
+            (Naming::Numbers, _) => format!("_{number}"),
+            (Naming::Addresses, _) => {
+                format!("_{}", (address.0 & !REGION_MASK) / WORD_BYTES as u64)
+            }
+            (_, 0) => letter.to_string(),
+            (_, round) => format!("{letter}{round}"),
+        }
+    }
+
+    fn mark(self, address: Address) -> &'static str {
+        match Hook(address.get()).waiters().find(|goal| !goal.has(flag::DAEMON)) {
+            Some(goal) if self.has_marks() && goal.has(flag::MERGER) => "^",
+            Some(_) if self.has_marks() => "~",
+            _ => "",
+        }
+    }
+}
+
+impl HeapTerms {
+    /// Terms whose variables are written in this way.
+    pub fn new(naming: Naming) -> HeapTerms {
+        HeapTerms { naming, ..HeapTerms::default() }
+    }
+
+    /// The variable that was written with this name.
+    pub(crate) fn variable(&self, name: &str) -> Option<Term> {
+        let (variables, name) = (self.variables.borrow(), name.trim_end_matches(['~', '^']));
+        let found = variables.iter().find(|&(&at, &number)| self.naming.name(at, number) == name);
+        found.map(|(address, _)| address.tagged(REFERENCE).shared())
+    }
 }
 
 impl syntax::Terms for HeapTerms {
@@ -27,7 +84,9 @@ impl syntax::Terms for HeapTerms {
             View::Variable(variable) => {
                 let mut variables = self.variables.borrow_mut();
                 let next = variables.len() + 1;
-                opaque(format!("_{}", variables.entry(variable.address()).or_insert(next)))
+                let (address, naming) = (variable.address(), self.naming);
+                let number = *variables.entry(address).or_insert(next);
+                opaque(naming.name(address, number) + naming.mark(address))
             }
             View::Integer(value) => syntax::View::Integer(value),
             View::Atom(atom) => syntax::View::Atom(atom.name()),

@@ -2,11 +2,12 @@
 //!
 //! A *unit* is the modules that were compiled together: an image of static data and a table of
 //! functions. Loading a module again replaces its entry in the table. Goals hold their code
-//! directly, so those of the old module finish on the old code, which is never unloaded.
+//! directly, so those of the old module finish on the old code. Whoever made a unit may
+//! free it only when the table has been cleared and every goal discarded.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::abi::{ABI_VERSION, Code, ImageHeader, Section};
+use crate::abi::{ABI_VERSION, Code, ImageHeader, Section, Tally};
 use crate::atom::Atom;
 use crate::layout::WORD_BYTES;
 use crate::machine::Machine;
@@ -15,6 +16,7 @@ use crate::machine::Machine;
 #[derive(Clone, Copy)]
 pub struct Unit {
     image: &'static [u64],
+    start: usize,
 }
 
 impl Unit {
@@ -23,7 +25,7 @@ impl Unit {
     /// # Safety
     ///
     /// `image` and `functions` must be what a back end made of one word-level module. They must
-    /// stay mapped for good, and the image must be writable and not have been opened before.
+    /// stay mapped while the unit is used, and the image must be writable and not have been opened before.
     pub unsafe fn open(image: *mut u64, functions: *const usize) -> Result<Unit, String> {
         // SAFETY: An image begins with its header, whose first field is the version in every ABI.
         let words = unsafe {
@@ -41,7 +43,7 @@ impl Unit {
             }
             words
         };
-        let unit = Unit { image: words };
+        let unit = Unit { image: words, start: image as usize };
         unit.enter_atoms()?;
         Ok(unit)
     }
@@ -64,6 +66,21 @@ impl Unit {
     /// The predicates that can be called by name.
     pub fn exports(self) -> impl Iterator<Item = &'static Code> {
         self.image[indices(self.header().exports)].iter().map(move |&index| self.code(index))
+    }
+
+    /// The counts of the user's predicates, if the unit keeps them.
+    pub fn tallies(self) -> impl Iterator<Item = &'static Tally> {
+        // SAFETY: The image names only indices at which the compiler laid out a tally. `start` may
+        // be written through, and nothing reads those words through `image`.
+        let tally = move |&index: &u64| unsafe {
+            &*(self.start as *const u64).add(index as usize).cast::<Tally>()
+        };
+        self.image[indices(self.header().tallies)].iter().map(tally)
+    }
+
+    /// Whether two handles are of one unit.
+    pub fn is(self, other: Unit) -> bool {
+        std::ptr::eq(self.image, other.image)
     }
 
     fn enter_atoms(self) -> Result<(), String> {
@@ -102,7 +119,10 @@ fn indices(section: Section) -> std::ops::Range<usize> {
 #[derive(Default)]
 pub struct Modules {
     table: FxHashMap<Atom, FxHashMap<(Atom, usize), &'static Code>>,
-    spied: FxHashSet<(Atom, Atom, usize)>,
+    /// Each module and name, with its arity unless all are meant.
+    spied: FxHashSet<(Atom, Atom, Option<usize>)>,
+    /// Whether any code that was loaded is [`Code::DEBUG`].
+    pub(crate) has_debug_code: bool,
     /// The numbers of the goal that the host last started, by which terms are read and written.
     pub(crate) numbers: Option<kl1c_builtins::Numbers>,
 }
@@ -120,7 +140,37 @@ impl Modules {
 
     /// Whether the tracer spies on a predicate.
     pub fn is_spied(&self, code: &Code) -> bool {
-        self.spied.contains(&(code.module, code.name, code.arity))
+        self.is_name_spied(code.module, code.name, code.arity)
+    }
+
+    /// Starts or stops spying on a predicate, or on all of a name.
+    pub fn set_spied(&mut self, module: Atom, name: Atom, arity: Option<usize>, is_spied: bool) {
+        let is_covered =
+            |other: Option<usize>| arity.is_none() || other.is_none() || other == arity;
+        if is_spied {
+            self.spied.insert((module, name, arity));
+        } else {
+            self.spied.retain(|it| (it.0, it.1) != (module, name) || !is_covered(it.2));
+        }
+    }
+
+    /// Whether the tracer spies on the predicate with this module, name and arity.
+    pub fn is_name_spied(&self, module: Atom, name: Atom, arity: usize) -> bool {
+        [Some(arity), None].iter().any(|&arity| self.spied.contains(&(module, name, arity)))
+    }
+
+    pub(crate) fn names(&self) -> impl Iterator<Item = Atom> {
+        self.table.keys().copied()
+    }
+
+    /// Makes a module uncallable. Its goals still finish.
+    pub fn remove(&mut self, module: Atom) {
+        self.table.remove(&module);
+    }
+
+    /// Makes every module uncallable.
+    pub fn clear(&mut self) {
+        *self = Modules { spied: std::mem::take(&mut self.spied), ..Modules::default() };
     }
 }
 
@@ -128,6 +178,8 @@ impl Machine {
     /// Makes a unit's modules callable, in place of any older ones of the same names.
     pub fn load(&mut self, unit: Unit) {
         self.provide_for(unit.header().max_allocation_words, unit.header().max_frame_bytes);
+        let mut codes = unit.entry().into_iter().chain(unit.exports());
+        self.modules.has_debug_code |= codes.any(|code| code.flags & Code::DEBUG != 0);
         let table = &mut self.modules.table;
         table.extend(unit.modules().map(|module| (module, FxHashMap::default())));
         // A unit has only the library predicates that it reaches, so these add up.

@@ -1,6 +1,6 @@
 //! Resolves a call to a predicate, a C function or a built-in, and emits it.
 
-use kl1c_builtins::{BuiltinId, ControlOp, DataOp, Lowering};
+use kl1c_builtins::{BuiltinId, ControlOp, DataOp, Lowering, Place};
 use kl1c_syntax::{Dialect, Name, Span};
 
 use super::Expander;
@@ -72,7 +72,7 @@ impl Expander<'_, '_> {
         if let Some(callee) = self.builtin(name, arity) {
             return Some(callee);
         }
-        if let Some(module) = self.loaded_home() {
+        if let Some(module) = self.loaded_home().or_else(|| self.unfinished_home(wanted)) {
             return Some(Callee::External(module));
         }
         if self.compilation.options.allows_undefined && !self.is_in_guard() {
@@ -91,9 +91,23 @@ impl Expander<'_, '_> {
     /// The loaded module to which a query's unqualified calls go if no source is given.
     fn loaded_home(&self) -> Option<Name> {
         let loaded = &self.compilation.options.known_modules;
-        let applies = self.is_query && !self.is_in_guard();
+        let applies = self.is_query && !self.is_in_guard() && !self.compilation.options.open;
         let home = loaded.iter().find(|module| *module == "main").or(loaded.first());
         home.filter(|_| applies && self.compilation.user_modules.is_empty()).cloned()
+    }
+
+    /// This module, if it comes in pieces and a later one may define the predicate.
+    fn unfinished_home(&mut self, wanted: Wanted) -> Option<Name> {
+        let is_test = self.builtins.find(wanted.name, wanted.arity, Place::Guard).is_some()
+            || is_test_operator(wanted.name.as_str());
+        let home = self.compilation.program[self.home].name.clone();
+        if !self.compilation.options.is_piecemeal || self.is_in_guard() || is_test {
+            return None;
+        }
+        let called = indicator(wanted.name, wanted.full_arity());
+        let warning = Diagnostic::warning(format!("`{called}` is not defined yet"));
+        self.report(warning.primary(wanted.span, "called here"));
+        Some(home)
     }
 
     fn builtin(&mut self, name: &Name, arity: usize) -> Option<Callee> {

@@ -34,6 +34,7 @@ impl Lowering<'_, '_> {
         if program[predicate.module].is_library {
             self.code.count_library_reduction();
         }
+        self.tally(std::mem::offset_of!(kl1c_rt::abi::Tally, reductions), 1.into());
         let bindings = &tree.clauses[clause];
         let mut is_read: Vec<bool> = plan.occurrences.iter().map(|&count| count > 0).collect();
         plan.goals.iter().for_each(|goal| {

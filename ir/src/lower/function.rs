@@ -1,8 +1,10 @@
 //! The frame of one function: its parameters, its fuel check, and how a reduction ends.
 
+use std::mem::offset_of;
+
 use kl1c_builtins::Semantics;
 use kl1c_frontend::core::PredId;
-use kl1c_rt::abi::{Entry, NO_FUEL, RETRY};
+use kl1c_rt::abi::{Entry, NO_FUEL, RETRY, Tally};
 use kl1c_rt::layout::FUEL_UNIT;
 use kl1c_syntax::Span;
 
@@ -10,7 +12,9 @@ use super::builder::Builder;
 use super::image::{Site, address};
 use super::terms::{Fact, Value};
 use super::{Unit, Variant};
-use crate::word::{BlockId, Convention, Function, Operand, Register, Relation, Terminator, Type};
+use crate::word::{
+    BinaryOp, BlockId, Convention, Function, Operand, Register, Relation, Terminator, Type,
+};
 
 /// How much may be inlined into one function, in the measure of clause sizes.
 const INLINING_BUDGET: usize = 400;
@@ -123,8 +127,19 @@ impl Lowering<'_, '_> {
         self.code.resume(start);
         self.decide(predicate, inputs, sink, Otherwise::Stall(stall, reason));
         self.code.resume(stall);
+        self.tally(offset_of!(Tally, suspensions), reason.into());
         self.at(self.unit.program[predicate].span);
         self.stall(predicate, inputs, sink, reason);
+    }
+
+    /// Adds the lowest bit of a word to a field of the current predicate's tally, if it keeps one. That
+    /// bit is set in just those reasons for a stall that are variables to wait for.
+    pub(super) fn tally(&mut self, field: usize, word: Operand) {
+        if let Some(tally) = self.unit.tally(self.current()) {
+            let (count, bit) = (self.code.load(tally, field as i32), self.code.and(word, 1));
+            let sum = self.code.binary(BinaryOp::Add, count, bit);
+            self.code.store(tally, field as i32, sum);
+        }
     }
 
     /// Hands the goal to the runtime. Nothing is kept in a register meanwhile.

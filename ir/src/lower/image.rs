@@ -27,6 +27,7 @@ pub(super) struct Image {
     table: Vec<Symbol>,
     table_index: FxHashMap<Symbol, usize>,
     atoms: BTreeMap<u64, Atom>,
+    tallies: BTreeMap<PredId, usize>,
 }
 
 /// What sets one site apart from the others of its predicate. See [`CodeKind`].
@@ -66,6 +67,7 @@ impl Image {
             table: Vec::new(),
             table_index: FxHashMap::default(),
             atoms: BTreeMap::new(),
+            tallies: BTreeMap::new(),
         }
     }
 
@@ -161,6 +163,18 @@ impl Unit<'_> {
         code
     }
 
+    /// The address of a predicate's [`kl1c_rt::abi::Tally`], if it keeps one.
+    pub(super) fn tally(&mut self, id: PredId) -> Option<Operand> {
+        let predicate = &self.program[id];
+        let is_users = predicate.made_for.is_none() && !self.program[predicate.module].is_library;
+        if self.settings.profile && is_users && !self.image.tallies.contains_key(&id) {
+            let code = address(self.code(id), 0);
+            let tally = self.image.append([code, Operand::Word(0), Operand::Word(0)]);
+            self.image.tallies.insert(id, tally);
+        }
+        self.image.tallies.get(&id).map(|&tally| address(tally, 0))
+    }
+
     /// The address of a new site within a predicate.
     pub(super) fn site(&mut self, site: Site, within: PredId, span: Span) -> Operand {
         let owner = self.source_code(within);
@@ -178,6 +192,7 @@ impl Unit<'_> {
     fn lay_out(&mut self, site: Site, within: PredId, owner: Option<usize>, span: Span) -> usize {
         let module = &self.program[self.program[within].module];
         let flags = module.semantics.to_bits() | if module.is_library { Code::LIBRARY } else { 0 };
+        let flags = flags | if self.settings.debug { Code::DEBUG } else { 0 };
         let (module_name, name) = site.name.unwrap_or((Atom::NIL, Atom::NIL));
         let image = &mut self.image;
         let file = image.atom(self.sources.path(span.file).as_bytes());
@@ -235,6 +250,8 @@ impl Unit<'_> {
         let [data_relocations, function_relocations] = relocations;
         image.set_section(field!(ImageHeader.modules), modules);
         image.set_section(field!(ImageHeader.atoms), atoms);
+        let tallies = image.tallies.values().map(|&tally| tally as u64).collect();
+        image.set_section(field!(ImageHeader.tallies), tallies);
         image.set_section(
             field!(ImageHeader.exports),
             exports.into_iter().map(|code| code as u64).collect(),

@@ -8,6 +8,7 @@ use crate::atom::Atom;
 use crate::compare::find_variable;
 use crate::exception::{BuiltinFault, Exception};
 use crate::goal::{Context, Goal};
+use crate::host::Request;
 use crate::layout::WORD_BYTES;
 use crate::machine::{self, Machine};
 use crate::service::Service;
@@ -39,6 +40,7 @@ pub(super) fn run(call: &mut Call, op: ControlOp) -> Outcome {
             call.set(0, first);
         }
         ControlOp::PredicateToCode => {
+            call.machine.await_module(call.atom(0)?)?;
             let code = call.machine.modules.find(call.atom(0)?, call.atom(1)?, arity(call, 2)?);
             let code = code.map_or(Term::NIL, |code| call.machine.code_term(code));
             call.set(3, code);
@@ -102,6 +104,17 @@ pub(super) fn run(call: &mut Call, op: ControlOp) -> Outcome {
             call.set(1, after);
         }
         ControlOp::Exit => call.machine.end_with(machine::Outcome::Exited(call.integer(0) as i32)),
+        ControlOp::CodeDevice if !call.machine.host.is_present => {
+            let reason = "only the shell has a code device";
+            return Err(Stop::Raise(Box::new(Exception::request(site, reason, first))));
+        }
+        ControlOp::CodeDevice => {
+            let variable = call.machine.heap.variable().shared();
+            let (command, done) = (call.machine.hold(first), call.machine.hold(variable));
+            let structures_are_vectors = site.semantics().structures_are_vectors;
+            call.machine.ask_host(Request::Code { command, done, structures_are_vectors });
+            call.set(1, variable);
+        }
         ControlOp::Postmortem => {
             let goal = call.machine.goal_by_code(site, first, second, context)?;
             call.machine.goal_change -= 1;
@@ -227,17 +240,25 @@ impl Machine {
     }
 
     fn find(
-        &self,
+        &mut self,
         site: &'static Code,
         module: Atom,
         name: Atom,
         arguments: &[Term],
     ) -> Result<&'static Code, Stop> {
-        self.modules.find(module, name, arguments.len()).ok_or_else(|| {
-            let arguments = arguments.iter().map(|term| term.shared()).collect();
-            let has_module = self.modules.has(module);
-            Stop::Raise(Box::new(Exception::NotFound { site, module, name, arguments, has_module }))
-        })
+        if let Some(code) = self.modules.find(module, name, arguments.len()) {
+            return Ok(code);
+        }
+        self.await_module(module)?;
+        let arguments = arguments.iter().map(|term| term.shared()).collect();
+        let has_module = self.modules.has(module);
+        Err(Stop::Raise(Box::new(Exception::NotFound {
+            site,
+            module,
+            name,
+            arguments,
+            has_module,
+        })))
     }
 
     /// Runs a new goal of the current context as a native call. It overwrites the slots.

@@ -9,6 +9,7 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::PathBuf;
 use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use kl1c_syntax::{Dialect, Operators};
@@ -16,6 +17,9 @@ use rustc_hash::FxHashMap;
 
 use super::channel::{Channel, Progress, Stall};
 use super::wait::{self, Direction};
+
+/// How long a wait for standard input may leave an interrupt unnoticed.
+const INTERRUPT_LATENCY: Duration = Duration::from_millis(100);
 
 /// How long the end of the run waits for the reader of a pipe or a socket that was left open.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -77,6 +81,8 @@ pub(super) struct Streams {
     next: Handle,
     /// A failure of standard output that no goal was there to be told of.
     unreported: Option<String>,
+    /// The host's flag for giving up a wait.
+    pub(super) interrupt: Option<&'static AtomicBool>,
 }
 
 impl Streams {
@@ -93,7 +99,7 @@ impl Streams {
             (Handle::STDOUT, Stream::new(None, output)),
             (Handle::STDERR, Stream::new(None, error)),
         ]);
-        Streams { standard, open, next: Handle(3), unreported: None }
+        Streams { standard, open, next: Handle(3), unreported: None, interrupt: None }
     }
 
     pub(super) fn stdin(&self) -> &SharedChannel {
@@ -168,7 +174,11 @@ impl Streams {
                 return result.ok();
             }
             self.show_stdout();
-            wait::is_ready(self.stdin().borrow().descriptor(), Direction::In, None);
+            let patience = self.interrupt.map(|_| INTERRUPT_LATENCY);
+            wait::is_ready(self.stdin().borrow().descriptor(), Direction::In, patience);
+            if self.interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+                return None;
+            }
         }
     }
 

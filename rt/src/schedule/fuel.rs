@@ -94,6 +94,7 @@ impl Machine {
     /// Makes a run end with [`crate::Outcome::Interrupted`] whenever this flag is up.
     pub fn watch_for_interrupt(&mut self, flag: &'static AtomicBool) {
         self.fuel.interrupt = Some(flag);
+        self.devices.watch_for_interrupt(flag);
     }
 
     /// Sizes refills for code that allocates so many words, and takes so much stack, in a call.
@@ -109,8 +110,11 @@ impl Machine {
         self.heap.keep_in_reserve(calls * call_bytes);
     }
 
-    /// Hands out more fuel, unless something needs the scheduler.
+    /// Hands out more fuel, unless something needs the scheduler or the goal is being stepped.
     pub(crate) fn refill(&mut self) -> bool {
+        if self.tracer.task.woken.is_some() {
+            return false;
+        }
         let must_stop = self.fuel.is_unwinding
             || self.heap.wants_collection()
             || self.fuel.room() <= 0
@@ -130,6 +134,13 @@ impl Machine {
         let reductions = self.fuel.room().clamp(0, self.fuel.refill);
         self.fuel.granted += reductions;
         self.fuel.register = reductions * FUEL_UNIT;
+    }
+
+    /// Replaces the fuel in hand by that for one reduction, whatever the limits.
+    pub(crate) fn grant_one_reduction(&mut self) {
+        self.recall_fuel();
+        self.fuel.granted += 1;
+        self.fuel.register = FUEL_UNIT;
     }
 
     /// Takes the fuel away, so that the stack unwinds and the scheduler has its turn.

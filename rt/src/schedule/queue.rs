@@ -84,6 +84,27 @@ impl Ready {
         }
     }
 
+    /// Adds a goal as the next of its priority, or as the last.
+    pub(crate) fn place(&mut self, goal: Goal, is_next: bool) {
+        match self.schedule {
+            _ if is_next => self.level_of(goal).woken.push_front(goal),
+            Schedule::Bounded(_) => self.level_of(goal).woken.push(goal),
+            _ => self.level_of(goal).stack.push_front(goal),
+        }
+    }
+
+    /// Changes the schedule and keeps the goals. No schedule is plain while goals are stepped.
+    pub(crate) fn reschedule(&mut self, schedule: Schedule, is_stepped: bool) {
+        let fresh = Ready::new(schedule);
+        (self.is_plain, self.is_in_order) = (fresh.is_plain && !is_stepped, false);
+        if std::mem::replace(&mut self.schedule, schedule) != schedule {
+            self.random = fresh.random;
+            for Level { woken, stack } in self.others.values_mut().chain([&mut self.current]) {
+                stack.drain(..).rev().for_each(|goal| woken.push(goal));
+            }
+        }
+    }
+
     fn level_of(&mut self, goal: Goal) -> &mut Level {
         match goal.context().priority() {
             priority if priority == self.priority => &mut self.current,

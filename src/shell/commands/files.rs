@@ -1,0 +1,58 @@
+//! The commands for folders and files.
+
+use std::path::PathBuf;
+
+use kl1c_syntax::Term;
+
+use super::Action::{Do, Give};
+use super::{Command, Outputs, row};
+use crate::Error;
+use crate::shell::values::{self, list_term, path_term};
+use crate::shell::{Done, Shell};
+
+#[rustfmt::skip]
+pub(super) const ROWS: &[Command] = &[
+    row("cd(Folder)", "Changes the current folder.", Do(|shell, inputs| shell.environment.set(&"world".into(), &inputs[0]))),
+    row("pwd", "Shows the current folder.", Do(show_folder)),
+    row("pwd(^Folder)", "Gives its name.", Give(|shell, _| Ok(vec![shell.environment.get(&"world".into())?]))),
+    row("ls(Pattern)", "Shows the files that match a pattern, such as \"*.kl1\".", Do(show_files)),
+    row("ls(Pattern, ^Files)", "Gives their names.", Give(give_files)),
+    row("rm(Pattern)", "Deletes them.", Do(remove_files)),
+];
+
+fn show_folder(shell: &mut Shell, _: &[Term]) -> Done {
+    let folder = values::path(&shell.environment.get(&"world".into())?)?;
+    shell.print(format!("{}\n", folder.display()));
+    Ok(())
+}
+
+fn matches(pattern: &Term) -> Result<Vec<PathBuf>, Error> {
+    let options =
+        glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+    let found = glob::glob_with(&values::path(pattern)?.to_string_lossy(), options);
+    Ok(found
+        .map_err(|why| Error::new(format!("the pattern is wrong: {}", why.msg)))?
+        .flatten()
+        .collect())
+}
+
+fn show_files(shell: &mut Shell, inputs: &[Term]) -> Done {
+    shell.print(
+        matches(&inputs[0])?.iter().map(|file| format!("{}\n", file.display())).collect::<String>(),
+    );
+    Ok(())
+}
+
+fn give_files(_: &mut Shell, inputs: &[Term]) -> Outputs {
+    Ok(vec![list_term(matches(&inputs[0])?.iter().map(|file| path_term(file)))])
+}
+
+fn remove_files(_: &mut Shell, inputs: &[Term]) -> Done {
+    let files = matches(&inputs[0])?;
+    if files.is_empty() {
+        return Err(Error::new(format!("no file matches {}", inputs[0])));
+    }
+    files.iter().try_for_each(|file| {
+        std::fs::remove_file(file).map_err(|why| Error::io("delete", file, &why))
+    })
+}

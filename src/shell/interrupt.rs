@@ -1,0 +1,36 @@
+//! Ctrl-C, as a flag that the machine looks at.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+static IS_RAISED: AtomicBool = AtomicBool::new(false);
+/// The thread on which the machine runs.
+static THREAD: AtomicU64 = AtomicU64::new(0);
+
+/// Makes Ctrl-C raise the flag that is returned, and wake this thread if it sleeps.
+pub(super) fn catch() -> &'static AtomicBool {
+    // SAFETY: Zeros are a valid `sigaction`, and the handler does only what a handler may.
+    unsafe {
+        THREAD.store(libc::pthread_self(), Ordering::Relaxed);
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = handle as *const () as usize;
+        action.sa_flags = libc::SA_RESTART;
+        libc::sigaction(libc::SIGINT, &action, std::ptr::null_mut());
+    }
+    &IS_RAISED
+}
+
+/// Lowers the flag.
+pub(super) fn forget() {
+    IS_RAISED.store(false, Ordering::Relaxed);
+}
+
+extern "C" fn handle(signal: libc::c_int) {
+    IS_RAISED.store(true, Ordering::Relaxed);
+    let thread = THREAD.load(Ordering::Relaxed);
+    // SAFETY: Both calls are allowed in a handler. The process ends when that thread does.
+    unsafe {
+        if libc::pthread_self() != thread {
+            libc::pthread_kill(thread, signal);
+        }
+    }
+}

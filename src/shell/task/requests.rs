@@ -1,0 +1,102 @@
+//! Serves what the machine asks for in the middle of a task, and asks the user whether to go on.
+
+use kl1c_rt::{Held, Outcome, Request, Term};
+
+use super::{Step, Task};
+use crate::Error;
+use crate::shell::Done;
+use crate::shell::commands::{self, Invocation};
+use crate::shell::line::Origin;
+
+const CYCLE_HELP: &str = "\
+(empty line)  run to the end of this cycle
+w             write the goals in the queue
+n             run on without stopping
+e             accept one command, such as ghcspy
+a             abort
+";
+
+impl Task<'_> {
+    pub(super) fn serve_requests(&mut self) -> Done {
+        for request in self.shell.machine().take_requests() {
+            match request {
+                Request::Progress => {}
+                Request::Module { name, done } => {
+                    self.shell.auto_load(&name.name().into())?;
+                    self.shell.refresh_code()?;
+                    let done = self.shell.machine().held_term(done);
+                    self.shell.machine().bind(done, Term::NIL);
+                }
+                Request::Code { command, done, structures_are_vectors } => {
+                    let invocation = self.device_command(command, done, structures_are_vectors)?;
+                    self.extras.push(Step::Command(invocation));
+                }
+                Request::Cycle(number) => self.stop_at_cycle(number),
+            }
+        }
+        Ok(())
+    }
+
+    fn device_command(
+        &mut self,
+        message: Held,
+        done: Held,
+        as_vectors: bool,
+    ) -> Result<Invocation, Error> {
+        let machine = self.shell.machine();
+        let parts = machine.held_term(message).as_structure();
+        let (name, arguments) =
+            parts.ok_or_else(|| Error::new("the code device was sent no command"))?;
+        let (name, arity) = (name.to_string(), arguments.len());
+        let command = commands::find_for_device(&name, arity).ok_or_else(|| {
+            Error::new(format!("the code device has no command `{name}/{arity}`"))
+        })?;
+        let arguments = arguments.into_iter().map(|argument| machine.hold(argument)).collect();
+        Ok(Invocation::sent(command, arguments, done, as_vectors))
+    }
+
+    fn stop_at_cycle(&mut self, number: u64) {
+        if !self.shell.input.is_terminal() {
+            let goals = self.shell.machine().describe_ready_goals();
+            return self.shell.print(format!("Cycle {number}\n{goals}"));
+        }
+        loop {
+            let answer = self.shell.input.ask(&format!("Cycle {number}; function (h for help)? "));
+            let machine = self.shell.machine();
+            match answer.as_deref() {
+                Some("") => return,
+                Some("n") => return machine.tracer.settings.pauses_each_cycle = false,
+                Some("a") | None => return machine.end_with(Outcome::Interrupted),
+                Some("w") => {
+                    let goals = machine.describe_ready_goals();
+                    self.shell.print(goals);
+                }
+                Some("e" | "@") => self.accept_command().unwrap_or_else(|error| _ = error.report()),
+                Some(_) => self.shell.print(CYCLE_HELP),
+            }
+        }
+    }
+
+    fn accept_command(&mut self) -> Done {
+        let text = self.shell.input.ask("| :- ").unwrap_or_default();
+        if let Some(line) = self.shell.read_line(text.as_bytes(), Origin::Prompt)? {
+            let mut step = Step::of(line);
+            self.advance(&mut step)?;
+            self.extras.push(step);
+        }
+        Ok(())
+    }
+
+    /// Asks whether a task that has reached its limit may have as many reductions again.
+    pub(super) fn may_go_on(&mut self) -> bool {
+        self.shell.print("");
+        let question = "The task has reached its reduction limit. Go on? (y)es, (n)o, (a)lways: ";
+        let limit = match self.shell.input.ask(question).as_deref() {
+            Some("y" | "yes") => self.shell.environment.reduction_limit(),
+            Some("a" | "always") => None,
+            _ => return false,
+        };
+        self.shell.machine().limit_reductions(limit);
+        true
+    }
+}
