@@ -178,6 +178,11 @@ impl Code {
         self.flags & Code::LIBRARY != 0
     }
 
+    /// Whether it is the predicate that was made of goals from the command line or the shell.
+    pub(crate) fn is_query(&self) -> bool {
+        self.kind == CodeKind::Predicate && self.name.name() == b"$goal"
+    }
+
     /// The predicate that the user wrote and that this is, or is a part of.
     pub fn source_predicate(&self) -> &Code {
         self.owner.unwrap_or(self)

@@ -125,13 +125,14 @@ pub fn qualified_name(code: &Code) -> String {
     format!("{}:{}", quote_atom(code.module.name()), quote_atom(code.name.name()))
 }
 
-/// `file:line, in main:name/2`, or only the predicate if it is the library's.
+/// `file:line, in main:name/2`, or only the predicate of the library or the file of a query.
 pub(crate) fn place(code: &Code) -> String {
     let owner = code.source_predicate();
     let predicate = format!("{}/{}", qualified_name(owner), owner.arity);
     match code.kind {
         CodeKind::Service => "the runtime".to_owned(),
         _ if code.is_library() => format!("the library's {predicate}"),
+        _ if owner.is_query() => code.file.to_string(),
         _ => format!("{}:{}, in {predicate}", code.file, code.line),
     }
 }

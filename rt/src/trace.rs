@@ -306,7 +306,5 @@ impl Machine {
 
 /// Whether a goal stands in the user's source, and not in the library or a query.
 fn is_users(goal: Goal) -> bool {
-    let code = goal.code();
-    let is_query = code.kind == CodeKind::Predicate && code.name.name() == b"$goal";
-    !code.is_library() && !goal.has(flag::MERGER) && !is_query
+    !goal.code().is_library() && !goal.code().is_query() && !goal.has(flag::MERGER)
 }

@@ -55,7 +55,7 @@ impl Machine {
     }
 
     fn pauses_for_cycle(&mut self, goal: Goal) -> bool {
-        if !self.tracer.settings.pauses_each_cycle || goal.code().name.name() == b"$goal" {
+        if !self.tracer.settings.pauses_each_cycle || goal.code().is_query() {
             return false;
         }
         let cycle = &mut self.tracer.task.cycle;
@@ -87,7 +87,7 @@ impl Machine {
         let (mut calls, spawned): (Vec<Goal>, _) =
             made.into_iter().partition(|child| child.context() == context);
         self.deferred.extend(spawned);
-        if self.tracer.settings.pauses_each_cycle && goal.code().name.name() == b"$goal" {
+        if self.tracer.settings.pauses_each_cycle && goal.code().is_query() {
             self.deferred.append(&mut calls);
         }
         self.tracer.task.calls.extend(calls.iter().rev());
