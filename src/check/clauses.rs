@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use kl1c_frontend::Diagnostic;
 use kl1c_frontend::core::{PredId, Program};
 use kl1c_ir::analysis::cases::{self, MissingCase};
-use kl1c_ir::analysis::positions::{Positions, View};
+use kl1c_ir::analysis::positions::{Positions, View, is_disabled};
 use kl1c_ir::index::{Node, Tree};
 
 use super::names::{indicator, owner, pattern, symbol_text, user_predicates};
@@ -20,11 +20,8 @@ fn never_chosen_in(program: &Program, id: PredId) -> Vec<Diagnostic> {
     // A guard with alternatives has become several clauses with one head.
     let mut is_chosen = BTreeMap::new();
     for clause in &predicate.clauses {
-        // The front end has replaced the guard of a clause that it has already warned of.
-        let is_reported = clause.guard.first().is_some_and(|guard| guard.span == clause.span)
-            && clause.variables.iter().all(|variable| variable.name.is_none())
-            && predicate.made_for.is_none();
-        *is_chosen.entry(clause.span).or_default() |= is_reported;
+        // The front end has already warned of a clause that it has disabled.
+        *is_chosen.entry(clause.span).or_default() |= is_disabled(clause);
     }
     for node in Tree::of(program, id).nodes {
         if let Node::Commit(clause) = node {

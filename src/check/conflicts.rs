@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use kl1c_frontend::Diagnostic;
-use kl1c_frontend::core::{DeclaredMode, VarId};
+use kl1c_frontend::core::{DeclaredMode, GoalKind, VarId};
 use kl1c_ir::analysis::modes::{Cause, Claim, Conflict};
 use kl1c_ir::analysis::positions::{PositionId, Positions};
 use kl1c_syntax::Span;
@@ -13,6 +13,7 @@ use super::variables::{misspelling, singletons};
 
 /// The most places that one warning shows.
 const MAX_PLACES: usize = 12;
+const TWO_WRITERS: &str = "has two writers";
 
 /// A warning for each conflict with a declaration, and if `wants_all` for each other one too.
 pub(super) fn warnings(
@@ -27,7 +28,7 @@ pub(super) fn warnings(
             claims.push(conflict.rejected);
         }
         let explanation = Explanation { positions, claims };
-        let culprit = explanation.culprit().unwrap_or(conflict.rejected);
+        let culprit = explanation.culprit(conflict.rejected);
         let is_wanted = wants_all || matches!(culprit.cause, Cause::Declares(..));
         let warning = is_wanted.then(|| explanation.warning(culprit))?;
         // One slip can clash with many callers.
@@ -43,18 +44,18 @@ struct Explanation<'a, 'p> {
 
 impl Explanation<'_, '_> {
     /// The claim that is most likely the mistake.
-    fn culprit(&self) -> Option<Claim> {
+    fn culprit(&self, rejected: Claim) -> Claim {
         let suspicion = |claim: &&Claim| match claim.cause {
-            Cause::Declares(..) => 4,
-            Cause::Ignores(_) => 3,
-            Cause::Joins(variable) | Cause::Reads(variable)
-                if self.name(claim, variable).is_some() =>
-            {
-                1 + usize::from(self.slip(claim).is_some())
+            Cause::Declares(..) => 5,
+            Cause::Ignores(_) => 3 + usize::from(self.slip(claim).is_some()),
+            Cause::Joins(_) | Cause::Reads(_) if self.slip(claim).is_some() => 2,
+            Cause::Joins(variable) | Cause::Reads(variable) if claim.clause == rejected.clause => {
+                usize::from(self.name(claim, variable).is_some())
             }
             _ => 0,
         };
-        self.claims.iter().filter(|claim| !self.is_in_library(claim)).max_by_key(suspicion).copied()
+        let own = self.claims.iter().filter(|claim| !self.is_in_library(claim));
+        *own.filter(|claim| suspicion(claim) > 0).max_by_key(suspicion).unwrap_or(&rejected)
     }
 
     fn warning(&self, culprit: Claim) -> Diagnostic {
@@ -66,6 +67,11 @@ impl Explanation<'_, '_> {
         }
         let place = self.label(&culprit).map_or(culprit.span, |(span, _)| span);
         let text = labels.remove(&place).unwrap_or_default().join("; ");
+        let text = if let Cause::Joins(_) = culprit.cause {
+            "this needs exactly one writer"
+        } else {
+            &text
+        };
         let mut warning = Diagnostic::warning(self.message(culprit)).primary(place, text);
         if labels.len() > MAX_PLACES {
             warning = warning.hint(format!("{} more places take part.", labels.len() - MAX_PLACES));
@@ -75,6 +81,14 @@ impl Explanation<'_, '_> {
         }
         let own = self.claims.iter().filter(|claim| !self.is_in_library(claim)).take(MAX_PLACES);
         warning.hints.extend([&culprit].into_iter().chain(own).find_map(|claim| self.slip(claim)));
+        let is_pattern = |claim: &Claim| {
+            matches!(claim.cause, Cause::Builds(position) if self.positions[position].symbol.is_some()
+                && matches!(self.positions.goal(position), Some((GoalKind::Call(..), _))))
+        };
+        if self.claims.iter().any(is_pattern) && warning.message.ends_with(TWO_WRITERS) {
+            warning =
+                warning.hint("To take a result apart, pass a variable and match it in a guard.");
+        }
         warning
     }
 
@@ -84,8 +98,8 @@ impl Explanation<'_, '_> {
             self.claims.iter().filter(|claim| is_counted(&claim.cause)).count()
         };
         let writers = count(|cause| matches!(cause, Cause::Builds(_) | Cause::Yields(_)));
-        let readers =
-            count(|cause| matches!(cause, Cause::Waits(_) | Cause::Reads(_) | Cause::Ignores(_)));
+        let readers = count(|cause| matches!(cause, Cause::Waits(_) | Cause::Reads(_)));
+        let ignorers = count(|cause| matches!(cause, Cause::Ignores(_)));
         let subject = match culprit.cause {
             Cause::Declares(argument, _) => {
                 let predicate = &self.positions.program[predicate];
@@ -100,10 +114,10 @@ impl Explanation<'_, '_> {
             }
             _ => None,
         };
-        let subject = subject.unwrap_or_else(|| "a variable".to_owned());
-        let problem = match (writers, readers) {
-            (2.., 0) => format!("{subject} has two writers"),
-            (0, 1..) => format!("nothing writes {subject}"),
+        let subject = subject.unwrap_or_else(|| "a term".to_owned());
+        let problem = match (writers, readers, ignorers) {
+            (.., 1..) | (0, 1.., _) => format!("nothing writes {subject}"),
+            (1.., 0, _) if self.claims.len() > 1 => format!("{subject} {TWO_WRITERS}"),
             _ => format!("the uses of {subject} disagree on who writes it"),
         };
         format!("mode conflict in `{}`: {problem}", qualified(self.positions.program, predicate))
@@ -130,9 +144,9 @@ impl Explanation<'_, '_> {
             Cause::Builds(position) => at(position, "writes", "supplies {}, which has its value"),
             Cause::Yields(position) => at(position, "writes", "writes {}"),
             Cause::Reads(variable) => Some(about(variable, "reads {}")),
-            Cause::Joins(variable) => self
-                .name(claim, variable)
-                .map(|_| about(variable, "{} must have exactly one writer")),
+            Cause::Joins(variable) => {
+                self.name(claim, variable).map(|_| about(variable, "it travels in {}"))
+            }
             Cause::Ignores(variable) => Some(about(variable, "{} is not used again")),
             Cause::Relays => None,
             Cause::Calls(callee) if is_library(program, callee) => {
@@ -163,7 +177,13 @@ impl Explanation<'_, '_> {
     }
 
     fn name(&self, claim: &Claim, variable: VarId) -> Option<String> {
-        Some(format!("`{}`", self.positions[claim.clause].source[variable].name.as_ref()?))
+        let clause = &self.positions[claim.clause];
+        let predicate = &self.positions.program[clause.predicate];
+        // A branch that does not mention a variable of its clause has no name for it; another has.
+        let is_parameter = predicate.made_for.is_some() && variable.index() < predicate.arity;
+        let others = predicate.clauses.iter().filter(|_| is_parameter).take(MAX_PLACES);
+        let mut clauses = [clause.source].into_iter().chain(others);
+        clauses.find_map(|clause| clause[variable].name.as_ref()).map(|name| format!("`{name}`"))
     }
 
     /// Where a variable is written in the head, test or goal of a claim.

@@ -1,6 +1,6 @@
 //! Writes the mode, the type and the linearity of each argument of each predicate.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use kl1c_frontend::core::PredId;
 use kl1c_ir::analysis::call_graph::CallGraph;
@@ -17,7 +17,9 @@ use super::names::{term_text, written_predicates};
 const MAX_DEPTH: usize = 5;
 /// The most symbols that are written for one path, and for one argument.
 const MAX_ALTERNATIVES: usize = 10;
-const MAX_SYMBOLS: usize = 40;
+const MAX_SYMBOLS: usize = 24;
+/// A type of so many symbols is written once for a predicate, and then named.
+const MIN_NAMED_SYMBOLS: usize = 5;
 
 /// The signatures of the user's predicates, in a program that is entered at `starts`.
 pub(super) fn listing(
@@ -51,7 +53,7 @@ pub(super) fn listing(
             arguments().map(write).collect()
         };
         write_all(&mut writer);
-        writer.names.clear();
+        writer = Writer { needs_name: writer.needs_name, ..Writer::default() };
         for (argument, written) in write_all(&mut writer).into_iter().enumerate() {
             let is_bound =
                 types.is_bound(id, argument) && direction(argument) != Some(Direction::Out);
@@ -98,9 +100,10 @@ fn readers(known: Argument, direction: Option<Direction>) -> impl Iterator<Item 
 struct Writer {
     /// The types that have been named so far, with the number of each.
     names: HashMap<NodeId, usize>,
-    /// For each type that has been met, whether it needs a name: it is open and was met twice, or
-    /// was met inside itself.
-    needs_name: HashMap<NodeId, bool>,
+    /// The types that have been met, and are open or large.
+    met: HashSet<NodeId>,
+    /// Those of them that are met twice, and the types that are met inside themselves.
+    needs_name: HashSet<NodeId>,
     /// The types that are being written.
     around: Vec<NodeId>,
     symbols_left: usize,
@@ -135,20 +138,16 @@ impl Writer {
         direction: Option<Direction>,
     ) -> String {
         let node = of.identity();
-        let (is_open, is_inside_itself) =
-            (of.symbols().next().is_none(), self.around.contains(&node));
-        if is_inside_itself || self.names.contains_key(&node) {
-            self.needs_name.insert(node, true);
+        let symbols = of.symbols().take(MIN_NAMED_SYMBOLS).count();
+        let is_met_again = matches!(symbols, 0 | MIN_NAMED_SYMBOLS) && !self.met.insert(node);
+        if is_met_again || self.around.contains(&node) || self.names.contains_key(&node) {
+            self.needs_name.insert(node);
             return self.name(node);
         }
-        let needs_name = *self.needs_name.entry(node).or_default();
-        if is_open {
-            // It is entered in `names` either way, so that a second meeting is noticed.
-            let name = needs_name.then(|| self.name(node));
-            self.names.entry(node).or_insert(0);
+        let name = self.needs_name.contains(&node).then(|| self.name(node));
+        if symbols == 0 {
             return name.unwrap_or_else(|| "any".to_owned());
         }
-        let name = needs_name.then(|| self.name(node));
         self.around.push(node);
         let text = self.alternatives(of, mode, direction).join(" | ");
         self.around.pop();
@@ -156,7 +155,7 @@ impl Writer {
     }
 
     fn name(&mut self, node: NodeId) -> String {
-        let next = 1 + self.names.values().max().unwrap_or(&0);
+        let next = 1 + self.names.len();
         format!("T{}", self.names.entry(node).or_insert(next))
     }
 
@@ -186,6 +185,11 @@ impl Writer {
             let mut part = |step| self.part(of.part(step), mode.part(step), direction);
             texts.push(match symbol {
                 INTEGER => "integer".to_owned(),
+                Symbol::Atom(name)
+                    if matches!(name.as_str(), "any" | "integer" | "float" | "string") =>
+                {
+                    format!("'{name}'")
+                }
                 Symbol::List => format!("list({})", self.elements(of, mode, direction)),
                 _ if symbol == ELEMENT.0 => format!("vector({})", part(ELEMENT)),
                 _ => term_text(symbol, |index| part((symbol, index))),

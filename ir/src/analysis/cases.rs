@@ -388,10 +388,14 @@ impl<'s, 'a, 'p> Search<'s, 'a, 'p> {
                     let Some(callee) = callee(kind).filter(|id| argument < arity(id)) else {
                         return;
                     };
+                    let is_stream =
+                        [Hop::Tails, Hop::Step(HEAD)].iter().any(|hop| lead.hops.contains(hop));
                     lead.entered.push((id, goal));
                     lead.is_direct = false;
                     for clause in positions.clauses(callee).take(self.steps_left) {
-                        if self.may_choose((id, goal), clause) {
+                        if self.may_choose((id, goal), clause)
+                            && (is_stream || !self.depends_on_data((id, goal), clause))
+                        {
                             self.follow(at(positions[clause].head(argument), &lead));
                         }
                     }
@@ -399,6 +403,19 @@ impl<'s, 'a, 'p> Search<'s, 'a, 'p> {
             },
             Origin::Guard | Origin::Part(..) => {}
         }
+    }
+
+    /// Whether a clause is one of several, and takes apart a structure that a call does not spell
+    /// out. Then it may be the data that rules its result out, as in an interpreter.
+    fn depends_on_data(&self, (caller, goal): Call, clause: ClauseId) -> bool {
+        let positions = self.finder.positions;
+        let is_unknown = |argument: usize| {
+            let wanted = positions[positions[clause].head(argument)].symbol;
+            wanted.is_some_and(|symbol| symbol.arity() > 0)
+                && positions[positions[caller].argument(goal, argument)].symbol.is_none()
+        };
+        positions.clauses(positions[clause].predicate).nth(1).is_some()
+            && (0..positions[clause].source.head.len()).any(is_unknown)
     }
 
     /// Whether a call can choose a clause, as far as the symbols written in the call tell.

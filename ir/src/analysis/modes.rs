@@ -11,25 +11,26 @@ mod constraints;
 mod solve;
 
 use kl1c_frontend::core::PredId;
+use rustc_hash::FxHashSet;
 
 use self::constraints::Constraint;
 pub use self::constraints::{Cause, Claim};
 use self::solve::Solver;
 use super::call_graph::CallGraph;
 use super::paths::graph::{Graph, Path};
+use super::paths::reasons::{Reason, Reasons};
 use super::paths::{Direction, Paths, Stages};
 use super::positions::{Positions, Step};
 
-/// The steps that may go into explaining conflicts, and how many more for each constraint.
-const BASE_WORK: usize = 200_000;
-const WORK_PER_CONSTRAINT: usize = 10;
-/// The most steps that may go into gathering the reasons of one conflict.
-const MAX_REASON_STEPS: usize = 20_000;
+/// How many constraints may be solved again to explain conflicts, which share this evenly.
+const MAX_WORK: usize = 250_000;
+/// The steps of the first search for the reasons of a conflict. Each further one is wider.
+const FIRST_STEPS: usize = 64;
 
 /// The modes of a program.
 pub struct Modes<'a, 'p> {
     paths: Paths<'a, 'p>,
-    /// The constraints that were left out, outside the library.
+    /// The conflicts outside the library: the first in each predicate, and any with a declaration.
     pub conflicts: Vec<Conflict>,
 }
 
@@ -37,7 +38,8 @@ pub struct Modes<'a, 'p> {
 pub struct Conflict {
     /// The claim that was left out.
     pub rejected: Claim,
-    /// A minimal set of claims that disagree, or none if there was no time to find one.
+    /// A minimal set of claims that disagree. If there are very many conflicts, it may be larger
+    /// than that, or empty.
     pub claims: Vec<Claim>,
 }
 
@@ -53,23 +55,24 @@ impl<'a, 'p> Modes<'a, 'p> {
     pub fn infer(positions: &'a Positions<'p>, graph: &CallGraph) -> Modes<'a, 'p> {
         let program = positions.program;
         let constraints = constraints::of(positions, &Stages::of(program, graph));
-        let Solver { paths, clashes, .. } =
+        let Solver { paths, mut clashes } =
             Solver::run(positions, &constraints, 0..constraints.len());
-        let mut work = BASE_WORK + WORK_PER_CONSTRAINT * constraints.len();
-        let mut conflicts = Vec::new();
-        for (number, reason) in clashes {
-            let rejected = constraints[number].claim;
-            if program[program[positions[rejected.clause].predicate].module].is_library {
-                continue;
-            }
-            let mut steps = work.min(MAX_REASON_STEPS);
-            work -= steps;
-            let suspects = paths.graph.reasons.constraints(reason, &mut steps);
-            let mut search = Search { positions, constraints: &constraints, work: work + steps };
-            let core = suspects.and_then(|suspects| search.minimal(&suspects)).unwrap_or_default();
-            work = search.work;
+        let mut blamed = FxHashSet::default();
+        clashes.retain(|&(number, _)| {
+            let Claim { cause, clause, .. } = constraints[number].claim;
+            let id = positions[clause].predicate;
+            !program[program[id].module].is_library
+                && (matches!(cause, Cause::Declares(..))
+                    || blamed.insert(program[id].made_for.unwrap_or(id)))
+        });
+        let (mut work, mut conflicts) = (MAX_WORK, Vec::new());
+        for &(number, reason) in &clashes {
+            let share = work / (clashes.len() - conflicts.len());
+            let mut search = Search { positions, constraints: &constraints, work: share };
+            let core = search.minimal(&paths.graph.reasons, reason).unwrap_or_default();
+            work -= share - search.work;
             let claims = core.into_iter().map(|number| constraints[number].claim).collect();
-            conflicts.push(Conflict { rejected, claims });
+            conflicts.push(Conflict { rejected: constraints[number].claim, claims });
         }
         Modes { paths, conflicts }
     }
@@ -101,12 +104,28 @@ struct Search<'a, 'p> {
 }
 
 impl Search<'_, '_> {
-    fn minimal(&mut self, suspects: &[usize]) -> Option<Vec<usize>> {
-        // The latest constraints are nearest to the clash, so those are the ones to keep.
-        let latest_first: Vec<usize> = suspects.iter().rev().copied().collect();
-        let mut core = self
-            .clashes(suspects)?
-            .then(|| self.needed(&mut Vec::new(), false, &latest_first))??;
+    fn minimal(&mut self, reasons: &Reasons, reason: Reason) -> Option<Vec<usize>> {
+        // A reason may name far more than is needed, so the search widens from the clash outwards.
+        let (mut steps, mut tried) = (FIRST_STEPS, 0);
+        let mut suspects = loop {
+            self.work = self.work.checked_sub(steps / 16)?;
+            let suspects = reasons.constraints(reason, steps);
+            if let Some(fewer) = self.clash(&suspects)? {
+                break fewer;
+            }
+            if std::mem::replace(&mut tried, suspects.len()) == suspects.len() && steps > 64 * tried
+            {
+                return None;
+            }
+            steps *= 4;
+        };
+        // Solving fewer constraints gives a reason with fewer detours.
+        while let Some(fewer) = self.clash(&suspects).flatten()
+            && fewer.len() < suspects.len()
+        {
+            suspects = fewer;
+        }
+        let mut core = self.needed(&mut Vec::new(), false, &suspects).unwrap_or(suspects);
         core.sort_unstable();
         Some(core)
     }
@@ -118,7 +137,7 @@ impl Search<'_, '_> {
         has_grown: bool,
         candidates: &[usize],
     ) -> Option<Vec<usize>> {
-        if has_grown && self.clashes(kept)? {
+        if has_grown && self.clash(kept)?.is_some() {
             return Some(Vec::new());
         }
         if candidates.len() <= 1 {
@@ -134,10 +153,14 @@ impl Search<'_, '_> {
         Some(needed)
     }
 
-    fn clashes(&mut self, numbers: &[usize]) -> Option<bool> {
+    /// The reasons of the first clash among some constraints, if they have one.
+    fn clash(&mut self, numbers: &[usize]) -> Option<Option<Vec<usize>>> {
         self.work = self.work.checked_sub(numbers.len())?;
         let mut numbers = numbers.to_vec();
         numbers.sort_unstable();
-        Some(!Solver::run(self.positions, self.constraints, numbers).clashes.is_empty())
+        let Solver { paths, clashes } = Solver::run(self.positions, self.constraints, numbers);
+        Some(
+            clashes.first().map(|&(_, reason)| paths.graph.reasons.constraints(reason, usize::MAX)),
+        )
     }
 }

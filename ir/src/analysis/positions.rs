@@ -123,6 +123,8 @@ pub struct Uses {
     pub is_opened: bool,
     /// Whether a test makes another reference to it.
     pub is_copied: bool,
+    /// Whether the body keeps a term around it.
+    pub is_inside_kept: bool,
     /// Whether the body keeps it, and also a term around it or a part of it.
     pub overlaps: bool,
 }
@@ -276,6 +278,13 @@ impl<'p> Index<ClauseId> for Positions<'p> {
     fn index(&self, id: ClauseId) -> &ClausePositions<'p> {
         &self.clauses[id.index()]
     }
+}
+
+/// Whether the front end has found that a clause can never commit, and has left an empty one.
+pub fn is_disabled(clause: &Clause) -> bool {
+    use Expression::Integer;
+    matches!(&clause.guard[..], [Guard { kind: GuardKind::Compare(_, Integer(0), Integer(1)), span }]
+        if *span == clause.span && clause.body.is_empty())
 }
 
 /// The class of the numbers of a domain.
@@ -505,6 +514,9 @@ impl<'p> Walk<'_, 'p> {
                 let uses = &self.variables[variable.index()];
                 (uses.is_copied || !uses.body.is_empty()) && !uses.is_scalar()
             });
+            if let Some(variable) = position.variable {
+                self.variables[variable.index()].is_inside_kept |= outer.is_some();
+            }
             if let (Some(outer), Some(inner)) = (outer, kept) {
                 self.variables[outer.index()].overlaps = true;
                 self.variables[inner.index()].overlaps = true;

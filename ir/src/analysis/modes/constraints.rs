@@ -6,7 +6,7 @@
 //!
 //! Where that would refuse a program that means what it says, the rules here ask less. A number,
 //! a term that a guard compares, and an argument that a built-in only reads are `in` at the top and
-//! free below. `_` may drop a term that holds variables for replies.
+//! free below. `_` is checked only as a whole argument, and only at the top.
 
 use kl1c_builtins::Mode;
 use kl1c_frontend::core::{DeclaredMode, GoalKind, PredId, VarId};
@@ -15,7 +15,7 @@ use kl1c_syntax::Span;
 use crate::analysis::moded_arguments;
 use crate::analysis::paths::graph::Source;
 use crate::analysis::paths::{Direction, Relay, Stages, callee, relays};
-use crate::analysis::positions::{ClauseId, Origin, PositionId, Positions, Uses};
+use crate::analysis::positions::{ClauseId, Origin, PositionId, Positions, Uses, is_disabled};
 
 /// A place in the source, and what it says about modes.
 #[derive(Clone, Copy)]
@@ -75,14 +75,18 @@ pub(super) enum Rule {
 
 impl Constraint {
     /// The likeliest to be a slip comes last in its stage, so that it is the one to be left out.
-    fn rank(&self) -> u8 {
+    fn rank(&self, positions: &Positions) -> u8 {
         match self.claim.cause {
             Cause::Calls(_) | Cause::Relays => 0,
-            Cause::Waits(_) | Cause::Builds(_) | Cause::Yields(_) => 1,
-            Cause::Reads(_) => 2,
-            Cause::Joins(_) => 3,
-            Cause::Ignores(_) => 4,
-            Cause::Declares(..) => 5,
+            Cause::Waits(_) | Cause::Yields(_) | Cause::Reads(_) => 1,
+            Cause::Joins(_) => 2,
+            // A term that is an argument of a call may be meant as a pattern for its result.
+            Cause::Builds(position) => match positions.goal(position) {
+                Some((GoalKind::Unify(..), _)) => 3,
+                _ => 4,
+            },
+            Cause::Ignores(_) => 5,
+            Cause::Declares(..) => 6,
         }
     }
 }
@@ -98,7 +102,7 @@ pub(super) fn of(positions: &Positions, stages: &Stages) -> Vec<Constraint> {
             Maker { positions, stages, constraints, stage, clause, is_library }.clause();
         }
     }
-    constraints.sort_by_key(|constraint| (constraint.stage, constraint.rank()));
+    constraints.sort_by_cached_key(|constraint| (constraint.stage, constraint.rank(positions)));
     constraints
 }
 
@@ -116,6 +120,9 @@ impl Maker<'_, '_> {
         let clause = &self.positions[self.clause];
         if self.positions.clauses(clause.predicate).next() == Some(self.clause) {
             self.declaration(clause.predicate);
+        }
+        if is_disabled(clause.source) {
+            return;
         }
         for (number, goal) in clause.source.body.iter().enumerate() {
             self.goal(number, &goal.kind, goal.span);
@@ -250,10 +257,13 @@ impl Maker<'_, '_> {
                 let rule = Rule::Top(position, writer(is_given), Source::Other);
                 self.add(Cause::Reads(variable), span, rule);
             }
-            ([_], None) if self.is_library || uses.is_compared || is_taken_apart => {}
+            ([_], None) if self.is_library || uses.is_inside_kept => {}
+            ([_], None) if uses.is_compared || is_taken_apart => {}
             (&[(position, is_given)], None) => {
                 let rule = if is_named && source.occurrences.len() == 1 {
                     Rule::OneWriter(occurrences)
+                } else if let Origin::Part(..) = positions[position].origin {
+                    return;
                 } else {
                     Rule::Check(position, writer(is_given))
                 };

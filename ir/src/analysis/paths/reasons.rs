@@ -1,5 +1,7 @@
 //! Records which constraints each conclusion was drawn from.
 
+use std::collections::VecDeque;
+
 use rustc_hash::FxHashSet;
 
 /// A set of constraints. The default is empty.
@@ -31,20 +33,19 @@ impl Reasons {
         }
     }
 
-    /// The constraints of a reason, in order, unless finding them takes more than `work` steps.
-    pub(crate) fn constraints(&self, reason: Reason, work: &mut usize) -> Option<Vec<usize>> {
-        let (mut pending, mut seen, mut found) = (vec![reason], FxHashSet::default(), Vec::new());
-        while let Some(reason) = pending.pop() {
+    /// The constraints of a reason that `steps` steps find, those that it names most directly first.
+    pub(crate) fn constraints(&self, reason: Reason, steps: usize) -> Vec<usize> {
+        let mut pending = VecDeque::from([reason]);
+        let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
+        while let Some(reason) = pending.pop_front().filter(|_| seen.len() < steps) {
             if reason != Reason::default() && seen.insert(reason) {
-                *work = work.checked_sub(1)?;
                 match self.proofs[reason.0 as usize - 1] {
                     Proof::Given(constraint) => found.push(constraint),
                     Proof::Both(left, right) => pending.extend([left, right]),
                 }
             }
         }
-        found.sort_unstable();
-        Some(found)
+        found
     }
 
     fn add(&mut self, proof: Proof) -> Reason {
