@@ -7,6 +7,7 @@ pub mod modes;
 pub mod numbers;
 pub mod paths;
 pub mod positions;
+pub mod reads;
 pub mod results;
 pub mod types;
 

@@ -31,10 +31,12 @@ use rustc_hash::FxHashMap;
 
 use self::image::Image;
 use crate::analysis::call_graph::{CallGraph, calls_by_name};
+use crate::analysis::linearity::Linearity;
 use crate::analysis::results::Positions;
-use crate::analysis::{clause_size, numbers, results};
+use crate::analysis::{clause_size, numbers, reads, results};
 use crate::index::Tree;
-use crate::plan::Plan;
+use crate::plan::draft::Draft;
+use crate::plan::{Facts, Plan, privacy};
 use crate::word::{Function, FunctionId, MAX_RESULTS, Module};
 
 /// The most variants of one predicate, beside the general one.
@@ -116,6 +118,7 @@ struct Unit<'p> {
     graph: CallGraph,
     results: Vec<Positions>,
     number_uses: Vec<Vec<Option<Domain>>>,
+    linearity: Linearity,
     shapes: FxHashMap<PredId, Rc<Shape>>,
     /// For each component of the call graph, whether its predicates take destinations.
     takes_destinations: Vec<bool>,
@@ -141,13 +144,26 @@ impl<'p> Unit<'p> {
     ) -> Unit<'p> {
         let results = results::infer(program, &graph);
         let mut takes_destinations = vec![false; program.predicates.len()];
+        let mut trees: FxHashMap<PredId, Tree> =
+            reachable.iter().map(|&id| (id, Tree::of(program, id))).collect();
+        let drafts_of = |id: PredId| {
+            let clauses = program[id].clauses.iter().zip(&trees[&id].clauses);
+            clauses
+                .map(|(clause, bindings)| {
+                    Draft::of(program, &results, results[id.index()], clause, bindings)
+                })
+                .collect()
+        };
+        let drafts: FxHashMap<PredId, Vec<Draft>> =
+            reachable.iter().map(|&id| (id, drafts_of(id))).collect();
+        let (reads, private) =
+            (reads::infer(program, &graph), privacy::infer(program, &graph, &results, &drafts));
+        let facts = Facts { graph: &graph, results: &results, reads: &reads, private: &private };
         let mut shapes = FxHashMap::default();
-        for &id in reachable {
-            let (tree, clauses) = (Tree::of(program, id), &program[id].clauses);
-            let plan = |(clause, bindings)| {
-                Plan::of(program, &results, results[id.index()], clause, bindings)
-            };
-            let plans: Vec<Plan> = clauses.iter().zip(&tree.clauses).map(plan).collect();
+        for (id, drafts) in drafts {
+            let (tree, clauses) = (trees.remove(&id).expect("it has a tree"), &program[id].clauses);
+            let plans: Vec<Plan> =
+                drafts.into_iter().map(|draft| Plan::of(draft, &facts, id)).collect();
             let needs_destinations = |plan: &Plan| {
                 plan.tail.as_ref().is_some_and(|tail| graph.are_mutually_recursive(id, tail.callee))
                     && !plan.passes_results_on()
@@ -165,6 +181,13 @@ impl<'p> Unit<'p> {
                 .iter()
                 .any(|&callee| graph.are_mutually_recursive(*id, callee))
         };
+        let starts: Vec<PredId> = program.entry.into_iter().chain(settings.goal).collect();
+        let is_closed = settings.level >= 2 && !settings.is_open;
+        let linearity = if is_closed {
+            Linearity::infer(program, &graph, &starts)
+        } else {
+            Linearity::unknown(program)
+        };
         let mut is_hot = vec![settings.is_open; program.predicates.len()];
         graph
             .reachable(reachable.iter().copied().filter(is_recursive))
@@ -175,6 +198,7 @@ impl<'p> Unit<'p> {
             sources,
             settings,
             number_uses: numbers::infer(program, &graph),
+            linearity,
             graph,
             results,
             shapes,

@@ -229,6 +229,12 @@ impl Machine {
 
     fn postpone(&mut self, site: &'static Code, stop: Stop) {
         let (fault, reason) = match stop {
+            // What it needs is likely to come from a goal that has just been deferred. Waiting would
+            // put it behind the goals that follow it, and they would find its result missing.
+            Stop::Wait(_) if self.fuel.is_unwinding && !self.deferred.is_empty() => {
+                let goal = self.goal_from_slots(site);
+                return self.defer(goal);
+            }
             Stop::Wait(variables) => {
                 let goal = self.goal_from_slots(site);
                 return self.suspend(goal, variables);

@@ -61,6 +61,8 @@ pub struct Heap {
     promoted_bytes: u64,
     /// A running mean of what survives a collection of the nursery.
     recent_survivor_bytes: u64,
+    /// Whether much of the nursery survived the last collection.
+    has_grown: bool,
     max_bytes: u64,
     pub(crate) counts: Counts,
     /// The region that holds the machine and the nursery. Taken when the machine is dropped.
@@ -110,6 +112,7 @@ impl Heap {
             live_bytes: 0,
             promoted_bytes: 0,
             recent_survivor_bytes: 0,
+            has_grown: false,
             max_bytes,
             counts: Counts::default(),
             region: Some(region),
@@ -305,6 +308,11 @@ impl Heap {
     #[inline]
     pub(crate) fn wants_collection(&self) -> bool {
         self.top > self.soft_limit
+    }
+
+    /// Whether live data has grown fast since this was last asked.
+    pub(crate) fn take_growth_alarm(&mut self) -> bool {
+        std::mem::take(&mut self.has_grown)
     }
 
     /// Whether the next collection should be a major one.

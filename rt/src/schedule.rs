@@ -107,8 +107,8 @@ impl Machine {
             self.settle();
             let is_slice_over = self.fuel.take_slice_end();
             self.collect_if_due(is_slice_over);
+            self.take_turns(is_slice_over);
             if is_slice_over {
-                self.ready.end_slice();
                 self.poll_devices(false);
             }
             if self.fuel.is_interrupted() {
@@ -122,6 +122,27 @@ impl Machine {
             Ending::Outcome(outcome) => outcome,
         });
         outcome.or_else(|| self.host.pause())
+    }
+
+    /// Starts a side turn after a time slice, or when the main strand is filling the heap with what a
+    /// consumer may be waiting for. A strand gives way after its slice, or when goals pile up in it.
+    fn take_turns(&mut self, is_slice_over: bool) {
+        let is_filling_heap = self.heap.take_growth_alarm();
+        let has_piled_up = self.waiters.has_piled_up(self.shoens.goals()) && self.ready.has_rival();
+        if self.ready.is_in_side_turn() && (is_slice_over || has_piled_up) {
+            self.ready.give_way();
+            self.fuel.start_main_slice(has_piled_up);
+        } else if has_piled_up {
+            self.ready.give_way();
+        } else if !self.ready.is_in_side_turn()
+            && (is_slice_over || (is_filling_heap && !self.fuel.is_backing_off()))
+        {
+            self.ready.start_side_turn(!is_slice_over);
+            self.fuel.start_side_slice(!is_slice_over);
+        } else {
+            return;
+        }
+        self.waiters.watch_for_pile(self.shoens.goals());
     }
 
     /// Finds a goal at a lower priority, waits for the outside world, or finds that the run is over.

@@ -56,6 +56,8 @@ pub(crate) struct Shoens {
     last_id: u32,
     /// The machine's reduction count when a Sho-en was last charged.
     charged: i64,
+    /// The goal records that have been booked, less those that have been run.
+    goals: i64,
 }
 
 /// What a new Sho-en is made with.
@@ -69,7 +71,7 @@ pub(crate) struct Charter {
 
 impl Shoens {
     pub(crate) fn new() -> Shoens {
-        let mut shoens = Shoens { table: FxHashMap::default(), last_id: 0, charged: 0 };
+        let mut shoens = Shoens { table: FxHashMap::default(), last_id: 0, charged: 0, goals: 0 };
         shoens.reset();
         shoens
     }
@@ -118,6 +120,11 @@ impl Shoens {
             parked: Vec::new(),
         };
         self.table.insert(id, shoen);
+    }
+
+    /// A count that rises and falls with the goal records of the running Sho-en.
+    pub(crate) fn goals(&self) -> i64 {
+        self.goals
     }
 
     /// Whether a Sho-en has not terminated.
@@ -307,6 +314,7 @@ impl Machine {
         let spent = reductions - std::mem::replace(&mut self.shoens.charged, reductions);
         self.charge(spent);
         let (id, change) = (self.context.shoen(), std::mem::take(&mut self.goal_change));
+        self.shoens.goals += change;
         if let Some(shoen) = self.shoens.table.get_mut(&id) {
             shoen.goals += change;
             self.terminate_if_empty(id);

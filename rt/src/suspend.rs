@@ -89,6 +89,10 @@ impl Machine {
         self.suspensions += 1;
         if !goal.has(flag::LISTED) {
             self.waiters.young.push(goal);
+            self.waiters.until_check = self.waiters.until_check.saturating_sub(1);
+            if self.waiters.until_check == 0 && self.ready.has_rival() {
+                self.unwind();
+            }
         }
         goal.set(flag::WAITING | flag::LISTED);
         if variables.is_reference() {

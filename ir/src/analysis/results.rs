@@ -5,7 +5,7 @@
 //! follows the top-level modes: an argument is a result if the clauses write it.
 
 use kl1c_builtins::{DataOp, Lowering, Mode};
-use kl1c_frontend::core::{Clause, GoalKind, PredId, Program, Term};
+use kl1c_frontend::core::{Clause, GoalKind, PredId, Program, Term, VarId};
 
 use super::call_graph::{CallGraph, until_settled};
 use super::{for_each_goal_variable, for_each_guard_variable, moded_arguments};
@@ -67,6 +67,15 @@ pub fn infer(program: &Program, graph: &CallGraph) -> Vec<Positions> {
         inference.find_inputs(id, again);
     });
     inference.results
+}
+
+/// For each argument of a clause, the variable that stands alone there, if no guard looks at it.
+pub(crate) fn unexamined_arguments(clause: &Clause) -> Vec<Option<VarId>> {
+    let mut arguments = vec![None; clause.head.len()];
+    for (variable, position) in (0..).map(VarId).zip(Occurrences::of(clause).position) {
+        position.into_iter().for_each(|position| arguments[position] = Some(variable));
+    }
+    arguments
 }
 
 struct Inference<'p> {

@@ -4,6 +4,7 @@ use kl1c_builtins::{BuiltinId, Lowering as How, Mode};
 use kl1c_frontend::core::{ForeignId, GoalKind, PredId, Term};
 use kl1c_rt::Atom;
 use kl1c_rt::abi::{CodeKind, Entry};
+use kl1c_rt::layout::ADDRESS_MASK;
 
 use super::Variant;
 use super::body::Body;
@@ -76,6 +77,10 @@ impl Lowering<'_, '_> {
                 Target::Result(number) => own[*number],
                 Target::Hole(variable) => {
                     body.holes[variable].expect("the structure with the hole is built")
+                }
+                Target::Cell(variable) => {
+                    let reference = self.peek(body, *variable);
+                    self.code.and(reference.operand, ADDRESS_MASK)
                 }
                 Target::Nowhere => self.code.allocate(1),
             }));

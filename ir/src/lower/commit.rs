@@ -16,6 +16,8 @@ use crate::word::{Operand, Register, Type};
 
 /// The most cells that one clause reuses.
 const MAX_REUSED: usize = 8;
+/// A place that lies deeper than this in an argument has its marks kept up in any case.
+const MAX_UNMARKED_DEPTH: usize = 16;
 
 /// The values of places, each having inherited the sharing of what it is a part of.
 type Values = FxHashMap<PlaceId, Value>;
@@ -69,8 +71,10 @@ impl Lowering<'_, '_> {
             if self.unit.settings.level > 0 { constructions(plan) } else { Vec::new() };
         let mut reused: Vec<(PlaceId, u64, usize)> = Vec::new();
         for &(place, tag, words) in &bindings.opened {
-            let is_consumed =
-                reused.len() < MAX_REUSED && !kept.contains(&place) && holders.of(place).is_none();
+            let is_consumed = reused.len() < MAX_REUSED
+                && !self.is_only_read(tree, place)
+                && !kept.contains(&place)
+                && holders.of(place).is_none();
             if is_consumed
                 && reused.iter().all(|other| other.0 != place)
                 && let Some(index) = wanted.iter().position(|&shape| shape == (tag, words))
@@ -98,13 +102,30 @@ impl Lowering<'_, '_> {
         self.body(body, sink);
     }
 
+    /// Whether nothing at or below a place is ever kept or overwritten, so that it needs no marks.
+    pub(super) fn is_only_read(&self, tree: &Tree, place: PlaceId) -> bool {
+        let root = std::iter::successors(Some(place), |&place| tree.parent(place))
+            .take(MAX_UNMARKED_DEPTH)
+            .last();
+        match root.map(|root| &tree.places[root.index()]) {
+            Some(&Place::Argument(position)) => {
+                self.unit.linearity.argument(self.current(), position).is_only_read
+            }
+            _ => false,
+        }
+    }
+
     /// The value at a place, shared if anything on the way to it is.
     fn inherited(&mut self, decision: &mut Decision, values: &mut Values, place: PlaceId) -> Value {
         if let Some(&value) = values.get(&place) {
             return value;
         }
         let mut value = self.load(decision, place);
-        if let Some(parent) = decision.tree.parent(place).filter(|_| value.fact.may_be_unique()) {
+        if let Some(parent) = decision
+            .tree
+            .parent(place)
+            .filter(|_| value.fact.may_be_unique() && !self.is_only_read(decision.tree, place))
+        {
             let parent = self.inherited(decision, values, parent);
             value = self.code.through(value, parent.operand);
         }

@@ -69,6 +69,7 @@ impl Heap {
             self.counts.minor_collections += 1;
             self.promoted_bytes = copied_bytes;
         }
+        self.has_grown = growth > self.nursery_bytes / 2;
         if !copier.is_major || copied_bytes < self.nursery_bytes {
             self.adapt_nursery(copied_bytes);
         }

@@ -15,6 +15,8 @@ const REFILL: i64 = 4096;
 const STRESS_REFILL: i64 = 6;
 /// The reductions in a time slice.
 const SLICE: i64 = 1 << 20;
+/// How often a slice may be doubled.
+const MAX_BACKOFF: u32 = 4;
 /// A recursion that is deeper than this is unwound into goal records.
 const DEPTH_BYTES: u64 = 32 << 20;
 /// The least stack that a call takes.
@@ -39,6 +41,8 @@ pub(crate) struct Fuel {
     pub(crate) allowance_end: i64,
     /// The reduction count at which the time slice ends.
     slice_end: i64,
+    /// How often the main strand's slice has been doubled.
+    backoff: u32,
     stack_base: u64,
     depth_bytes: u64,
     interrupt: Option<&'static AtomicBool>,
@@ -54,6 +58,7 @@ impl Fuel {
             turn_end: i64::MAX,
             allowance_end: i64::MAX,
             slice_end: SLICE,
+            backoff: 0,
             stack_base: 0,
             depth_bytes: DEPTH_BYTES,
             interrupt: None,
@@ -78,6 +83,22 @@ impl Fuel {
             self.slice_end = self.reductions() + SLICE;
         }
         is_over
+    }
+
+    /// Starts the slice after a side turn. Side turns that only make goals pile up become rarer.
+    pub(crate) fn start_main_slice(&mut self, has_piled_up: bool) {
+        self.backoff = if has_piled_up { (self.backoff + 1).min(MAX_BACKOFF) } else { 0 };
+        self.slice_end = self.reductions() + (SLICE << self.backoff);
+    }
+
+    /// Starts a side turn's slice. A consumer gets a long one, to catch up in.
+    pub(crate) fn start_side_slice(&mut self, is_for_consumers: bool) {
+        self.slice_end =
+            self.reductions() + if is_for_consumers { SLICE << MAX_BACKOFF } else { SLICE };
+    }
+
+    pub(crate) fn is_backing_off(&self) -> bool {
+        self.backoff > 0
     }
 
     pub(crate) fn is_interrupted(&self) -> bool {

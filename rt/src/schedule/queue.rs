@@ -1,7 +1,13 @@
 //! The ready goals, by priority, and the order in which each schedule takes them.
 //!
-//! Goals that were woken run first, in the order of their waking. So a consumer keeps up with its
-//! producer, and a server finds all its clients' requests waiting. The other goals are a stack.
+//! The running *strand* is a stack of unfinished goals, which run as they would have had the native
+//! stack not unwound. When it is empty, the goals that were woken run in the order of their waking,
+//! so a server finds all its clients' requests waiting.
+//!
+//! For fairness the main strand is interrupted now and then for a *side turn*: of the woken goals,
+//! of a strand that was set aside, or of its own oldest goal. What a side turn leaves unfinished is
+//! set aside as a strand, behind the main one. A goal that runs early may find its inputs half
+//! made, and start a cascade of goals that all wait; this way the main strand overtakes it again.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -9,18 +15,40 @@ use super::fifo::Fifo;
 use crate::goal::{Goal, MAX_PRIORITY, Priority};
 use crate::options::Schedule;
 
+/// Unfinished goals. The back is next, and the front is the oldest.
+type Strand = VecDeque<Goal>;
+
 /// The ready goals of one priority.
 #[repr(C)]
 #[derive(Default)]
 pub(crate) struct Level {
     pub(crate) woken: Fifo,
-    /// The back is next, and the front is the oldest.
-    stack: VecDeque<Goal>,
+
+    stack: Strand,
+    /// The strands that were set aside. None is empty.
+    aside: VecDeque<Strand>,
+    /// During a side turn, the main strand.
+    interrupted: Option<Strand>,
 }
 
 impl Level {
     fn is_empty(&self) -> bool {
-        self.woken.is_empty() && self.stack.is_empty()
+        self.woken.is_empty()
+            && self.stack.is_empty()
+            && self.aside.is_empty()
+            && self.interrupted.as_ref().is_none_or(Strand::is_empty)
+    }
+
+    /// Takes the running strand, with the woken goals behind its own.
+    fn take_running(&mut self) -> Strand {
+        let mut strand = std::mem::take(&mut self.stack);
+        std::iter::from_fn(|| self.woken.pop()).for_each(|goal| strand.push_front(goal));
+        strand
+    }
+
+    /// Every strand, the main one first.
+    fn strands(&mut self) -> impl Iterator<Item = &mut Strand> {
+        self.interrupted.iter_mut().chain([&mut self.stack]).chain(&mut self.aside)
     }
 }
 
@@ -35,15 +63,11 @@ pub(crate) struct Ready {
     schedule: Schedule,
     /// Whether a goal runs for as long as it can, and not for a turn.
     pub(crate) is_plain: bool,
-    /// Whether the schedule is plain, and woken goals go first.
+    /// Whether the schedule is plain and the running strand is empty, so that woken goals are next.
     is_in_order: bool,
-    /// How many of the oldest goals are still owed a turn in this time slice.
+    side_turns: u64,
+    /// How many more of the main strand's oldest goals this side turn may take.
     overdue: usize,
-    /// The next overdue goal runs when the stack is this low again.
-    overdue_level: usize,
-    /// Whether the stack goes first in this time slice, since woken goals took all of the last.
-    prefers_stack: bool,
-    has_used_stack: bool,
     random: u64,
 }
 
@@ -56,10 +80,8 @@ impl Ready {
             schedule,
             is_plain: matches!(schedule, Schedule::Fair | Schedule::Depth),
             is_in_order: false,
+            side_turns: 0,
             overdue: 0,
-            overdue_level: 0,
-            prefers_stack: false,
-            has_used_stack: false,
             random: if let Schedule::Random(seed) = schedule { seed } else { 0 },
         }
     }
@@ -78,6 +100,7 @@ impl Ready {
 
     /// Adds the goals that the last one left unfinished, so that they run in this order.
     pub(crate) fn push_unfinished(&mut self, goals: &mut Vec<Goal>) {
+        self.is_in_order = false;
         match self.schedule {
             Schedule::Bounded(_) => goals.drain(..).for_each(|goal| _ = self.push(goal)),
             _ => goals.drain(..).rev().for_each(|goal| self.level_of(goal).stack.push_back(goal)),
@@ -124,19 +147,34 @@ impl Ready {
         if let Schedule::Random(_) = self.schedule {
             return self.pop_at_random();
         }
-        let Level { woken, stack } = &mut self.current;
-        self.prefers_stack &= !stack.is_empty();
-        self.is_in_order = self.is_plain && !self.prefers_stack;
-        if !self.prefers_stack && !woken.is_empty() {
-            return woken.pop();
+        loop {
+            let level = &mut self.current;
+            let next = level.stack.pop_back().or_else(|| level.woken.pop());
+            self.is_in_order = self.is_plain && level.stack.is_empty();
+            if next.is_some()
+                || !(self.take_up_strand() || self.take_up_oldest() || self.give_way())
+            {
+                return next;
+            }
         }
-        self.has_used_stack = true;
-        if self.overdue > 0 && stack.len() <= self.overdue_level {
-            self.overdue -= 1;
-            self.overdue_level = stack.len().saturating_sub(1);
-            return stack.pop_front();
-        }
-        stack.pop_back()
+    }
+
+    /// Makes the first strand that was set aside the running one, which must be empty.
+    fn take_up_strand(&mut self) -> bool {
+        self.current.aside.pop_front().map(|strand| self.current.stack = strand).is_some()
+    }
+
+    /// Moves the main strand's oldest goal to the running one, if the side turn still owes one.
+    fn take_up_oldest(&mut self) -> bool {
+        let oldest = self
+            .current
+            .interrupted
+            .as_mut()
+            .filter(|_| self.overdue > 0)
+            .and_then(Strand::pop_front);
+        self.overdue -= usize::from(oldest.is_some());
+        self.current.stack.extend(oldest);
+        oldest.is_some()
     }
 
     /// Mostly one of the newest, since a choice among all would widen a search tree without end.
@@ -158,21 +196,51 @@ impl Ready {
                 self.others.insert(self.priority, previous);
             }
             self.priority = priority;
+            self.is_in_order = false;
         }
         !self.current.is_empty()
     }
 
-    /// Ends a time slice. Under the fair schedule the stack's oldest goal is its next, and whenever its work
-    /// is done the next oldest, up to a quarter of the stack. The rest keep their order.
-    pub(crate) fn end_slice(&mut self) {
-        if self.schedule == Schedule::Fair {
-            self.overdue = 1 + self.current.stack.len() / 4;
-            self.overdue_level = usize::MAX;
-            self.prefers_stack = !self.prefers_stack
-                && !std::mem::take(&mut self.has_used_stack)
-                && !self.current.woken.is_empty();
-            self.is_in_order = false;
+    pub(crate) fn is_in_side_turn(&self) -> bool {
+        self.current.interrupted.is_some()
+    }
+
+    /// Whether the running strand has any other to give way to.
+    pub(crate) fn has_rival(&self) -> bool {
+        self.is_in_side_turn() || !self.current.aside.is_empty()
+    }
+
+    /// Interrupts the main strand, under the fair schedule. The woken goals go first if the turn is
+    /// for the sake of consumers, and otherwise each source of goals does in turn.
+    pub(crate) fn start_side_turn(&mut self, is_for_consumers: bool) {
+        if self.schedule != Schedule::Fair || self.is_in_side_turn() {
+            return;
         }
+        self.side_turns += u64::from(!is_for_consumers);
+        let source = if is_for_consumers { 0 } else { self.side_turns % 3 };
+        let level = &mut self.current;
+        let main =
+            if source == 0 { std::mem::take(&mut level.stack) } else { level.take_running() };
+        self.overdue = main.len().saturating_sub(1).div_ceil(4);
+        level.interrupted = Some(main);
+        self.is_in_order = false;
+        if source == 1 {
+            self.take_up_oldest();
+        }
+    }
+
+    /// Sets the running strand aside, and goes back to the main one if that was interrupted.
+    /// Returns whether it was.
+    pub(crate) fn give_way(&mut self) -> bool {
+        let level = &mut self.current;
+        let mut running = level.take_running();
+        // Its oldest goal too needs a turn some time, even if its newest never ends.
+        let splits =
+            running.len() > 1 && level.interrupted.is_some() && self.side_turns.is_multiple_of(4);
+        let oldest = running.drain(..usize::from(splits)).collect();
+        level.aside.extend([running, oldest].into_iter().filter(|strand| !strand.is_empty()));
+        self.is_in_order = false;
+        level.interrupted.take().map(|main| level.stack = main).is_some()
     }
 
     /// The reductions that the next goal may make, if the schedule limits them.
@@ -190,14 +258,18 @@ impl Ready {
     /// Every ready goal.
     pub(crate) fn goals(&mut self) -> impl Iterator<Item = &mut Goal> {
         let levels = self.others.values_mut().chain([&mut self.current]);
-        levels.flat_map(|level| level.stack.iter_mut().chain(level.woken.goals().iter_mut().rev()))
+        levels.flat_map(|Level { woken, stack, aside, interrupted }| {
+            let waiting = aside.iter_mut().rev().chain(interrupted).flatten();
+            waiting.chain(woken.goals().iter_mut().rev()).chain(stack)
+        })
     }
 
     /// Drops the goals that fail a test.
     pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
         for level in self.others.values_mut().chain([&mut self.current]) {
             level.woken.retain(&keep);
-            level.stack.retain(|&goal| keep(goal));
+            level.strands().for_each(|strand| strand.retain(|&goal| keep(goal)));
+            level.aside.retain(|strand| !strand.is_empty());
         }
         self.others.retain(|_, level| !level.is_empty());
     }
