@@ -18,6 +18,7 @@ mod function;
 mod image;
 mod inline;
 mod process;
+mod structures;
 mod stub;
 mod terms;
 

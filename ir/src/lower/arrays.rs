@@ -16,19 +16,19 @@ impl Lowering<'_, '_> {
         op: DataOp,
         inputs: &[Value],
         slow: BlockId,
-    ) -> Option<Vec<Operand>> {
+    ) -> Option<Vec<Value>> {
         use DataOp::*;
-        let array = inputs.first()?.operand;
+        let array = *inputs.first()?;
         Some(match op {
             VectorElement | VectorElementKeep | StringElement | StringElementKeep => {
                 let is_string = matches!(op, StringElement | StringElementKeep);
-                vec![self.element(is_string, inputs[0], inputs[1], slow).operand, array]
+                vec![self.element(is_string, inputs[0], inputs[1], slow), array]
             }
             SetVectorElement => {
                 self.swap_element(inputs, slow);
                 vec![array]
             }
-            SwapVectorElement => vec![self.swap_element(inputs, slow), array],
+            SwapVectorElement => vec![Value::any(self.swap_element(inputs, slow)), array],
             SetStringElement => {
                 let memory = self.locate(true, inputs[0], inputs[1], true, slow);
                 self.code.require_bits(inputs[2].operand, !integer(0xff), 0, slow);
@@ -46,13 +46,7 @@ impl Lowering<'_, '_> {
     }
 
     /// An element, which is shared from now on since the array keeps it too.
-    pub(super) fn element(
-        &mut self,
-        is_string: bool,
-        array: Value,
-        index: Value,
-        slow: BlockId,
-    ) -> Value {
+    fn element(&mut self, is_string: bool, array: Value, index: Value, slow: BlockId) -> Value {
         let memory = self.locate(is_string, array, index, false, slow);
         let element = self.code.load_as(Type::Word, memory);
         if is_string {
@@ -61,6 +55,11 @@ impl Lowering<'_, '_> {
                 Fact::Integer,
             );
         }
+        self.share_in_place(element, memory)
+    }
+
+    /// Marks a term that was loaded from a structure as shared, both there and in the result.
+    pub(super) fn share_in_place(&mut self, element: Operand, memory: Memory) -> Value {
         let (shared, done) = (self.code.shared(Value::any(element)), self.code.block());
         self.code.leave_if_bits(element, UNIQUE, 0, done);
         self.code.emit(Instruction::Store(memory, shared.operand));

@@ -170,11 +170,10 @@ impl Lowering<'_, '_> {
         {
             let slow = self.code.cold_block();
             let values: Vec<Value> = inputs.iter().map(|input| input.1).collect();
-            if let Some(results) = self.array_operation(op, &values, slow) {
-                outputs
-                    .iter()
-                    .zip(results)
-                    .for_each(|(&(_, register), result)| self.code.assign(register, result));
+            if let Some(results) = self.quick_builtin(op, &values, slow) {
+                outputs.iter().zip(results).for_each(|(&(_, register), result)| {
+                    self.code.assign(register, result.operand)
+                });
                 self.code.jump(done);
                 self.code.resume(slow);
             }

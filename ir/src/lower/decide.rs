@@ -168,7 +168,7 @@ impl Lowering<'_, '_> {
     }
 
     /// A field of a header, as an integer.
-    fn header_field(&mut self, header: Operand, shift: u32, mask: u64) -> Value {
+    pub(super) fn header_field(&mut self, header: Operand, shift: u32, mask: u64) -> Value {
         let field = self.code.binary(
             BinaryOp::ShiftRightUnsigned,
             header,
@@ -434,9 +434,8 @@ impl Lowering<'_, '_> {
             .collect();
         let before = decision.loaded.clone();
         let (fails, waits) = (self.edge(decision, no, None), self.code.cold_block());
-        let reads_element =
-            matches!(how, Some(How::Data(DataOp::VectorElement | DataOp::StringElement)));
-        let general = if reads_element { self.code.cold_block() } else { self.code.block() };
+        let is_equality = matches!(how, Some(How::Data(DataOp::Same | DataOp::DiffFunctors)));
+        let general = if is_equality { self.code.block() } else { self.code.cold_block() };
         // Each path that succeeds leaves its outputs in the same registers.
         let succeed = |lowering: &mut Self, decision: &mut Decision, values: Vec<Value>| {
             outputs
@@ -455,12 +454,17 @@ impl Lowering<'_, '_> {
                 self.code.require(relation, inputs[0].operand, inputs[1].operand, fails);
                 succeed(self, decision, Vec::new());
             }
-            Some(How::Data(op @ (DataOp::VectorElement | DataOp::StringElement))) => {
-                let element =
-                    self.element(op == DataOp::StringElement, inputs[0], inputs[1], general);
-                succeed(self, decision, vec![element]);
+            Some(How::Data(op)) if let Some(values) = self.quick_builtin(op, &inputs, general) => {
+                // Arrays are nearly always flat, but any term may be compared or taken apart.
+                if !matches!(op, DataOp::VectorElement | DataOp::StringElement) {
+                    self.code.warm(general);
+                }
+                succeed(self, decision, values);
             }
-            _ => self.code.jump(general),
+            _ => {
+                self.code.warm(general);
+                self.code.jump(general);
+            }
         }
         self.code.resume(general);
         let slots: Vec<(usize, Operand)> =

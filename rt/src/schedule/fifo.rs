@@ -60,10 +60,6 @@ impl Fifo {
         }
     }
 
-    pub(crate) fn push_front(&mut self, goal: Goal) {
-        *self = Fifo::with_room([&[goal], &*self.goals()].concat(), 0);
-    }
-
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<Goal> {
         if self.is_empty() {

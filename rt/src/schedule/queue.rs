@@ -109,11 +109,9 @@ impl Ready {
 
     /// Adds a goal as the next of its priority, or as the last.
     pub(crate) fn place(&mut self, goal: Goal, is_next: bool) {
-        match self.schedule {
-            _ if is_next => self.level_of(goal).woken.push_front(goal),
-            Schedule::Bounded(_) => self.level_of(goal).woken.push(goal),
-            _ => self.level_of(goal).stack.push_front(goal),
-        }
+        self.is_in_order = false;
+        let level = self.level_of(goal);
+        if is_next { level.stack.push_back(goal) } else { level.woken.push(goal) }
     }
 
     /// Changes the schedule and keeps the goals. No schedule is plain while goals are stepped.
@@ -122,8 +120,11 @@ impl Ready {
         (self.is_plain, self.is_in_order) = (fresh.is_plain && !is_stepped, false);
         if std::mem::replace(&mut self.schedule, schedule) != schedule {
             self.random = fresh.random;
-            for Level { woken, stack } in self.others.values_mut().chain([&mut self.current]) {
-                stack.drain(..).rev().for_each(|goal| woken.push(goal));
+            for level in self.others.values_mut().chain([&mut self.current]) {
+                let goals: Vec<Goal> =
+                    level.strands().flat_map(|strand| strand.drain(..).rev()).collect();
+                goals.into_iter().for_each(|goal| level.woken.push(goal));
+                (level.aside, level.interrupted) = Default::default();
             }
         }
     }
