@@ -4,13 +4,15 @@ CARGO ?= cargo
 KL1C := $(or $(CARGO_TARGET_DIR),target)/release/kl1c
 # How long `make test-long` goes on making up programs.
 TEST_SECONDS ?= 600
+# `FEATURES=mpi` builds, tests and checks the runtime for MPI too.
+FEATURES ?=
 
 .PHONY: build demo test test-long bench lint
 
 # The optimised compiler.
 build:
-	@scripts/install-packages build
-	$(CARGO) build --release --locked
+	@scripts/install-packages build $(FEATURES)
+	$(CARGO) build --release --locked --features "$(FEATURES)"
 
 # Compiles an example and runs it.
 demo: build
@@ -18,8 +20,8 @@ demo: build
 	$(dir $(KL1C))primes
 
 test:
-	@scripts/install-packages build test
-	$(CARGO) test --workspace --locked --no-fail-fast
+	@scripts/install-packages build test $(FEATURES)
+	$(CARGO) test --workspace --locked --features "$(FEATURES)" --no-fail-fast
 
 # Checks both back ends against the reference interpreter, on programs from a new seed.
 test-long:
@@ -32,6 +34,6 @@ bench:
 	$(CARGO) bench --locked --bench compare
 
 lint:
-	@scripts/install-packages build lint
+	@scripts/install-packages build lint $(FEATURES)
 	$(CARGO) fmt --all --check
-	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
+	$(CARGO) clippy --workspace --all-targets --locked --features "$(FEATURES)" -- -D warnings

@@ -20,12 +20,27 @@ fn main() -> Outcome<()> {
     println!("cargo::rustc-env=KL1C_TARGET={}", env::var("TARGET")?);
     println!("cargo::rustc-env=KL1C_ABI={:016x}", abi_id()?);
     fs::write(out.join("library.rs"), library_table()?)?;
+    println!("cargo::rustc-env=KL1C_RUNTIME_LIBRARIES={}", runtime_libraries()?.join("\t"));
     // Clippy has an output folder of its own and links nothing, so it can do without the runtime.
     println!("cargo::rerun-if-env-changed=CLIPPY_ARGS");
     if env::var_os("CLIPPY_ARGS").is_some() {
         return Ok(fs::write(out.join("runtime.o"), [])?);
     }
     build_runtime(&out)
+}
+
+/// The linker's flags for the libraries that the runtime needs, beside C's.
+#[cfg(feature = "mpi")]
+fn runtime_libraries() -> Outcome<Vec<String>> {
+    let mpi =
+        build_probe_mpi::probe().map_err(|why| format!("no MPI library is found: {why:?}"))?;
+    let folders = mpi.lib_paths.iter().map(|folder| format!("-L{}", folder.display()));
+    Ok(folders.chain(mpi.libs.iter().map(|name| format!("-l{name}"))).collect())
+}
+
+#[cfg(not(feature = "mpi"))]
+fn runtime_libraries() -> Outcome<Vec<String>> {
+    Ok(Vec::new())
 }
 
 /// A hash of the runtime's sources. A native module with another id is compiled again.
@@ -76,6 +91,9 @@ fn build_runtime(out: &Path) -> Outcome<()> {
         profile,
     ]);
     cargo.args(["--locked", "--target", &target, "--target-dir"]).arg(&folder);
+    if cfg!(feature = "mpi") {
+        cargo.args(["--features", "mpi"]);
+    }
     for name in ["RUSTC_WORKSPACE_WRAPPER", "CLIPPY_ARGS", "RUSTFLAGS"] {
         cargo.env_remove(name);
     }

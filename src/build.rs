@@ -64,6 +64,7 @@ pub(crate) fn link(
     } else {
         linker.generated("runtime.o", RUNTIME)?;
         linker.flags(&["-static-libgcc"]);
+        linker.flags(&env!("KL1C_RUNTIME_LIBRARIES").split_terminator('\t').collect::<Vec<_>>());
         linker.flags(if options.debug { &[] } else { &["-s"] });
     }
     linker.libraries();

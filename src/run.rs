@@ -52,6 +52,7 @@ pub(crate) fn run(options: &RunOptions) -> Result<i32, Error> {
     };
     let code = code.ok_or_else(|| Error::new("the program has nowhere to start"))?;
     let machine: &mut Machine = &mut system.machine;
+    machine.join_ranks().map_err(Error::new)?;
     let variables: Vec<Term> = names.iter().map(|_| machine.heap.variable().shared()).collect();
     let shown = names.iter().zip(&variables).filter(|(name, _)| !name.bytes().starts_with(b"_"));
     let (names, held): (Vec<&Name>, Vec<Term>) = shown.unzip();

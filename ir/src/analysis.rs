@@ -2,6 +2,7 @@
 
 pub mod call_graph;
 pub mod cases;
+pub mod granularity;
 pub mod linearity;
 pub mod modes;
 pub mod numbers;

@@ -32,6 +32,7 @@ use rustc_hash::FxHashMap;
 
 use self::image::Image;
 use crate::analysis::call_graph::{CallGraph, calls_by_name};
+use crate::analysis::granularity::{self, Mobility};
 use crate::analysis::linearity::Linearity;
 use crate::analysis::results::Positions;
 use crate::analysis::{clause_size, numbers, reads, results};
@@ -120,6 +121,7 @@ struct Unit<'p> {
     results: Vec<Positions>,
     number_uses: Vec<Vec<Option<Domain>>>,
     linearity: Linearity,
+    mobility: Vec<Mobility>,
     shapes: FxHashMap<PredId, Rc<Shape>>,
     /// For each component of the call graph, whether its predicates take destinations.
     takes_destinations: Vec<bool>,
@@ -200,6 +202,7 @@ impl<'p> Unit<'p> {
             settings,
             number_uses: numbers::infer(program, &graph),
             linearity,
+            mobility: granularity::infer(program, &graph, &results),
             graph,
             results,
             shapes,

@@ -158,7 +158,7 @@ pub struct Code {
     pub file: Atom,
     /// The line in it.
     pub line: u64,
-    /// The bits of its [`Semantics`], [`Code::LIBRARY`] and [`Code::DEBUG`].
+    /// The bits of its [`Semantics`], and flags such as [`Code::LIBRARY`].
     pub flags: u64,
 }
 
@@ -167,6 +167,10 @@ impl Code {
     pub const LIBRARY: u64 = 1 << 16;
     /// The flag of code that inlines nothing, so that the tracer sees each call.
     pub const DEBUG: u64 = 1 << 17;
+    /// The flag of a predicate whose goals may be worth moving to an idle worker.
+    pub const MOVABLE: u64 = 1 << 24;
+    /// The flag of one whose goals may notice where they run.
+    pub const STATIONARY: u64 = 1 << 25;
 
     /// How the code behaves.
     pub fn semantics(&self) -> Semantics {
@@ -237,6 +241,8 @@ pub struct ImageHeader {
     pub entry: u64,
     /// 1 if the program takes KLIC's leading options.
     pub takes_klic_options: u64,
+    /// 1 if some code is [`Code::MOVABLE`].
+    pub has_movable_code: u64,
     /// The indices of words that hold a byte offset into the image, to be made an address.
     pub data_relocations: Section,
     /// The indices of words that hold an index into the function table, to be made an address.

@@ -37,7 +37,7 @@ impl Table {
         while self
             .records
             .get(&atom.key())
-            .is_some_and(|record| !(is_interned && record.is_interned && record.name == name))
+            .is_some_and(|record| record.is_interned != is_interned || record.name != name)
         {
             atom = atom.next();
         }
@@ -69,6 +69,12 @@ fn table() -> RwLockWriteGuard<'static, Table> {
     TABLE.write().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Does something while no other thread uses the table.
+pub(crate) fn with_table_locked<T>(work: impl FnOnce() -> T) -> T {
+    let _table = table();
+    work()
+}
+
 static TABLE: LazyLock<RwLock<Table>> = LazyLock::new(|| {
     let mut table = Table::default();
     for name in ["[]", "."] {
@@ -86,8 +92,13 @@ impl Atom {
 
     /// The atom of this name.
     pub fn intern(name: impl AsRef<[u8]>) -> Atom {
+        Atom::enter(name.as_ref(), true)
+    }
+
+    /// The atom of this name, or else the fresh atom that another process has given it.
+    pub(crate) fn enter(name: &[u8], is_interned: bool) -> Atom {
         let mut table = table();
-        let atom = table.find(name.as_ref(), true);
+        let atom = table.find(name, is_interned);
         table.create(atom)
     }
 
@@ -114,6 +125,12 @@ impl Atom {
     /// The name.
     pub fn name(self) -> &'static [u8] {
         self.record().map_or(b"", |record| record.name)
+    }
+
+    /// Whether its name leads to it.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn is_interned(self) -> bool {
+        self.record().is_none_or(|record| record.is_interned)
     }
 
     /// The position of the atom in the order of creation.

@@ -27,6 +27,8 @@ pub enum Stop {
     Wait(Term),
     /// It needs the outside world. It will be run again.
     Blocked(Wait),
+    /// Only the first worker can run it.
+    Elsewhere,
     /// The test does not hold.
     Fail,
     /// An argument is wrong, for this reason. In a guard this is a failure.
@@ -242,6 +244,10 @@ impl Machine {
             Stop::Blocked(wait) => {
                 let goal = self.goal_from_slots(site);
                 return self.blocked.push((wait, goal));
+            }
+            Stop::Elsewhere => {
+                let goal = self.goal_from_slots(site);
+                return self.call_on_first(goal);
             }
             Stop::Raise(exception) => return self.raise(*exception),
             Stop::Fail => (BuiltinFault::Range, "it has no result".to_owned()),

@@ -44,9 +44,10 @@ impl Machine {
         }
         let young_bytes = self.heap.young_bytes();
         let mut copier = self.heap.begin_collection(is_major);
-        let roots = self.trace_roots(&mut copier);
+        let roots = self.trace_roots(&mut copier) + self.cluster.trace(&mut copier, is_major);
         let unreachable = self.waiters.sweep(&mut copier, is_major);
         self.tracer.task.follow(&mut copier);
+        self.sweep_imports(&mut copier, is_major);
         let least_nursery =
             if self.options.gc_stress { roots } else { roots * NURSERY_BYTES_PER_ROOT };
         let growth = self.heap.end_collection(copier, least_nursery);
@@ -59,6 +60,8 @@ impl Machine {
         self.report_unreachable(unreachable);
         if is_major && self.heap.is_over_limit() {
             self.shed_memory();
+        } else if is_major {
+            self.ask_importers_to_collect();
         }
     }
 

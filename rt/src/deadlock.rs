@@ -211,7 +211,12 @@ impl Machine {
         });
         let info = [Term::integer(0), culprit, Term::integer(kind), roots];
         let info = self.heap.vector(&info);
-        self.report(handler, "deadlock", &[Term::integer(DEADLOCK_CODE), info]);
+        self.report_exception(
+            handler,
+            DEADLOCK_TAG,
+            "deadlock",
+            &[Term::integer(DEADLOCK_CODE), info],
+        );
     }
 }
 

@@ -130,6 +130,15 @@ pub fn run(call: &mut Call, op: DeviceOp) -> Outcome {
 
 fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
     use DeviceOp::*;
+    if !call.machine.cluster.is_first() {
+        match op {
+            ReadConsole | ReadInteger | DisplayConsole | PutConsole => {
+                return console::relay(call, op);
+            }
+            TextToFloat => {}
+            _ => return Err(Stop::Elsewhere.into()),
+        }
+    }
     match op {
         Put | PutSpaces | PutControl | Flush | TryFlush | SetBufferSize => {
             in_turn(call, op, bytes::write)
@@ -149,7 +158,7 @@ fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
         AwaitInput => bytes::await_input(call),
         TextToFloat => reading::text_to_float(call),
         ReadConsole | ReadInteger => console::read_integer(call),
-        DisplayConsole | PutConsole => console::write(call, op),
+        DisplayConsole | PutConsole => console::write(call, op, Handle::STDOUT),
         PrologStart | PrologOutput | PrologInput | PrologQuery => prolog::run(call, op),
         Listen => sockets::listen(call),
         Connect => sockets::connect(call),

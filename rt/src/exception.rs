@@ -145,7 +145,12 @@ impl Machine {
         let (code, arguments) = (self.heap.variable(), self.heap.variable());
         let stand_in = self.service_goal(Service::Resume, code, arguments, self.context);
         self.suspend(stand_in, code);
-        self.report(handler, "exception", &[Term::integer(number), info, code, arguments]);
+        self.report_exception(
+            handler,
+            tag,
+            "exception",
+            &[Term::integer(number), info, code, arguments],
+        );
     }
 
     fn info(&mut self, exception: Exception) -> Term {

@@ -12,6 +12,7 @@ pub const MAX_PRIORITY: Priority = (1 << 27) - 1;
 
 /// Names a Sho-en.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub struct ShoenId(pub u32);
 
 impl ShoenId {
@@ -26,9 +27,11 @@ pub(crate) struct Context(pub(crate) u64);
 impl Context {
     /// The context of no goal.
     pub(crate) const NONE: Context = Context(1);
+    /// The context in which a program starts.
+    pub(crate) const ROOT: Context = Context::new(ShoenId::ROOT, MAX_PRIORITY);
 
-    pub(crate) fn new(shoen: ShoenId, priority: Priority) -> Context {
-        Context(u64::from(shoen.0) << 32 | u64::from(priority) << INTEGER_SHIFT)
+    pub(crate) const fn new(shoen: ShoenId, priority: Priority) -> Context {
+        Context((shoen.0 as u64) << 32 | (priority as u64) << INTEGER_SHIFT)
     }
 
     pub(crate) fn shoen(self) -> ShoenId {
@@ -60,6 +63,8 @@ pub(crate) mod flag {
     pub(crate) const STRANDED: u64 = 1 << 15;
     /// A Sho-en has been told that it is deadlocked.
     pub(crate) const REPORTED: u64 = 1 << 16;
+    /// It is the daemon at the head of the hook of a variable that other workers know.
+    pub(crate) const WATCHER: u64 = 1 << 23;
 }
 
 /// A goal record in the heap.
@@ -146,6 +151,12 @@ impl Hook {
             LINK => (Goal(Hook(record.at(1).get()).target()), Hook(record.at(2).get())),
             _ => (Goal(record), Hook::NONE),
         })
+    }
+
+    /// The watcher, if other workers know the variable.
+    pub(crate) fn watcher(self) -> Option<Goal> {
+        let (first, _) = self.split()?;
+        (first.has(flag::WATCHER) && first.has(flag::WAITING)).then_some(first)
     }
 
     /// The goals that still wait, the latest first.

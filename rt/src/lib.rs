@@ -7,6 +7,7 @@ pub mod abi;
 mod array;
 mod atom;
 pub mod builtin;
+mod cluster;
 mod collect;
 mod compare;
 mod deadlock;

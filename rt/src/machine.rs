@@ -5,6 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
 use crate::abi::{Code, Exchange, MAX_SLOTS, Registers};
+use crate::cluster::Cluster;
 use crate::deadlock::Waiters;
 use crate::devices::{Devices, Wait};
 use crate::exception::Exception;
@@ -69,6 +70,7 @@ pub struct Machine {
     pub(crate) host: Host,
     /// The tracer.
     pub tracer: Tracer,
+    pub(crate) cluster: Cluster,
 }
 
 /// A reason to end the run that arises in the middle of a reduction.
@@ -80,6 +82,7 @@ pub(crate) enum Ending {
 
 /// How a run ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub enum Outcome {
     /// Every goal has finished.
     Finished,
@@ -151,6 +154,7 @@ impl Machine {
             suspensions: 0,
             host: Host::default(),
             tracer: Tracer::default(),
+            cluster: Cluster::default(),
         };
         // SAFETY: The place is aligned, was committed above, and lies before the nursery.
         unsafe { place.write(machine) };
@@ -252,7 +256,15 @@ impl Drop for MachineBox {
 pub(crate) fn abandon(young_address: u64, message: &str) -> ! {
     let machine = (young_address & REGION_MASK) as *mut Machine;
     // SAFETY: By Note [Young] this is the machine. Whoever else borrows it never runs again.
-    let _ = unsafe { (*machine).devices.flush_all() };
+    let machine = unsafe { &mut *machine };
+    if !machine.cluster.is_first() {
+        // The first worker has the output, and ends the process.
+        machine.resign(Outcome::Failed(format!("error: {message}")));
+        loop {
+            std::thread::park();
+        }
+    }
+    let _ = machine.devices.flush_all();
     crate::report::complain(&format!("error: {message}"));
     std::process::exit(1)
 }

@@ -5,6 +5,7 @@ pub(crate) mod fuel;
 pub(crate) mod queue;
 
 use crate::abi::Code;
+use crate::devices::Wait;
 use crate::goal::{Context, Goal, MAX_PRIORITY, ShoenId};
 use crate::machine::{Ending, Machine, Outcome};
 use crate::term::Term;
@@ -21,6 +22,16 @@ impl Machine {
     /// Runs until every goal has finished, or something else ends the run. It must be called
     /// within [`crate::on_large_stack`].
     pub fn run(&mut self) -> Outcome {
+        let outcome = match self.start_workers() {
+            Ok(()) => self.run_goals(),
+            Err(why) => Outcome::Failed(format!("error: the workers cannot start: {why}")),
+        };
+        self.stop_workers();
+        outcome
+    }
+
+    /// This worker's part in a run.
+    pub(crate) fn run_goals(&mut self) -> Outcome {
         self.fuel.mark_stack_base();
         self.prepare_tracer();
         let mut outcome = self.attend();
@@ -103,6 +114,9 @@ impl Machine {
         if !self.deferred.is_empty() {
             self.ready.push_unfinished(&mut self.deferred);
         }
+        if self.cluster.is_active() && self.ending.is_none() {
+            self.serve_workers();
+        }
         if self.ending.is_none() && (self.fuel.is_unwinding || self.heap.wants_collection()) {
             self.settle();
             let is_slice_over = self.fuel.take_slice_end();
@@ -110,6 +124,7 @@ impl Machine {
             self.take_turns(is_slice_over);
             if is_slice_over {
                 self.poll_devices(false);
+                self.end_slice_among_workers();
             }
             if self.fuel.is_interrupted() {
                 self.end_with(Outcome::Interrupted);
@@ -152,6 +167,9 @@ impl Machine {
             if self.fuel.is_interrupted() {
                 return Some(Outcome::Interrupted);
             }
+            if self.cluster.is_active() && !self.await_workers() {
+                continue;
+            }
             // A timer or a signal is worth waiting for only if some goal is left for it to wake.
             let may_wake = !self.blocked.is_empty() && self.waiters.listed().next().is_some();
             if may_wake || self.blocked.iter().any(|(wait, _)| wait.keeps_alive()) {
@@ -167,11 +185,16 @@ impl Machine {
 
     /// Makes ready the blocked goals that can go on, first waiting for one if `block` is set.
     pub(crate) fn poll_devices(&mut self, block: bool) {
-        if self.blocked.is_empty() {
-            return;
+        if !self.blocked.is_empty() {
+            self.poll_devices_or(block, []);
         }
-        let waits: Vec<_> = self.blocked.iter().map(|(wait, _)| *wait).collect();
+    }
+
+    /// The same, but the wait also ends with any of the `alarms`.
+    pub(crate) fn poll_devices_or(&mut self, block: bool, alarms: impl IntoIterator<Item = Wait>) {
+        let waits: Vec<_> = self.blocked.iter().map(|(wait, _)| *wait).chain(alarms).collect();
         let mut ready = self.devices.poll(&waits, block);
+        ready.retain(|&index| index < self.blocked.len());
 
         ready.iter().for_each(|&index| self.enqueue(self.blocked[index].1));
         ready.sort_unstable();

@@ -38,11 +38,19 @@ pub(crate) enum Service {
     Idle,
     /// Tells the host that something it waits for has happened.
     Pause,
+    /// Gives the worker with this number a lease of reductions.
+    Lease,
 }
 
 impl Service {
-    const ALL: [Service; 5] =
-        [Service::Control, Service::Resume, Service::Signal, Service::Idle, Service::Pause];
+    const ALL: [Service; 6] = [
+        Service::Control,
+        Service::Resume,
+        Service::Signal,
+        Service::Idle,
+        Service::Pause,
+        Service::Lease,
+    ];
 
     pub(crate) fn of(goal: Goal) -> Service {
         Service::ALL[goal.argument(0).as_integer().unwrap_or(0) as usize]
@@ -68,6 +76,7 @@ impl Machine {
             Service::Signal => self.unify(first, Term::NIL, &SERVICE),
             Service::Idle => {}
             Service::Pause => self.ask_host(Request::Progress),
+            Service::Lease => self.grant_lease(first),
         }
     }
 
@@ -88,6 +97,7 @@ impl Machine {
         let awaited = loop {
             let (message, rest) = match stream.view() {
                 View::Variable(variable) => break variable,
+                _ if self.must_recall_leases(id, stream) => return,
                 View::List(message, rest) => (message, rest),
                 View::Atom(Atom::NIL) => return self.close_control(id),
                 _ => (stream, Term::NIL),

@@ -3,9 +3,14 @@
 //! A Sho-en counts goal records, not calls, and is charged its reductions when the scheduler
 //! leaves it. So code inside one is the same as code outside.
 
-use kl1c_builtins::Pragma;
-use rustc_hash::FxHashMap;
+pub(crate) mod foster;
+mod lease;
 
+use kl1c_builtins::Pragma;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::foster::Foster;
+use self::lease::Leases;
 use crate::atom::Atom;
 use crate::goal::{Context, Goal, MAX_PRIORITY, Priority, ShoenId};
 use crate::heap::copy::Copier;
@@ -42,6 +47,11 @@ struct Shoen {
     report: Term,
     /// The goals, its own or from below, that came up while it could not run.
     parked: Vec<Goal>,
+    /// Whether other workers may have foster records of it.
+    has_spread: bool,
+    leases: Leases,
+    /// Present if this is a foster record. It then has no parent.
+    foster: Option<Foster>,
 }
 
 impl Shoen {
@@ -58,6 +68,8 @@ pub(crate) struct Shoens {
     charged: i64,
     /// The goal records that have been booked, less those that have been run.
     goals: i64,
+    /// The foster records that hold a lease from a limited Sho-en.
+    scarce_leases: FxHashSet<ShoenId>,
 }
 
 /// What a new Sho-en is made with.
@@ -69,9 +81,26 @@ pub(crate) struct Charter {
     pub(crate) structures_are_vectors: bool,
 }
 
+impl Charter {
+    /// That of a Sho-en which nobody has asked for.
+    const BLANK: Charter = Charter {
+        lower_rate: 0,
+        upper_rate: 0,
+        tag: 0,
+        report: Term::NIL,
+        structures_are_vectors: false,
+    };
+}
+
 impl Shoens {
     pub(crate) fn new() -> Shoens {
-        let mut shoens = Shoens { table: FxHashMap::default(), last_id: 0, charged: 0, goals: 0 };
+        let mut shoens = Shoens {
+            table: FxHashMap::default(),
+            last_id: 0,
+            charged: 0,
+            goals: 0,
+            scarce_leases: FxHashSet::default(),
+        };
         shoens.reset();
         shoens
     }
@@ -79,14 +108,7 @@ impl Shoens {
     /// Leaves only an empty root.
     pub(crate) fn reset(&mut self) {
         self.table.clear();
-        let charter = Charter {
-            lower_rate: 0,
-            upper_rate: 0,
-            tag: 0,
-            report: Term::NIL,
-            structures_are_vectors: false,
-        };
-        self.insert(ShoenId::ROOT, None, (0, MAX_PRIORITY), &charter);
+        self.insert(ShoenId::ROOT, None, (0, MAX_PRIORITY), &Charter::BLANK);
     }
 
     fn insert(
@@ -118,6 +140,9 @@ impl Shoens {
             memory_bytes: 0,
             report: charter.report,
             parked: Vec::new(),
+            has_spread: false,
+            leases: Leases::default(),
+            foster: None,
         };
         self.table.insert(id, shoen);
     }
@@ -154,7 +179,8 @@ impl Shoens {
     }
 
     pub(crate) fn parked(&self) -> impl Iterator<Item = Goal> {
-        self.table.values().flat_map(|shoen| shoen.parked.iter().copied())
+        let goals = self.table.values().flat_map(|shoen| shoen.parked.iter().copied());
+        goals.filter(|&goal| !lease::is_request(goal))
     }
 
     pub(crate) fn report_streams(&self) -> impl Iterator<Item = Term> {
@@ -201,7 +227,11 @@ impl Shoens {
         let mut count = 0;
         for shoen in self.table.values_mut() {
             copier.term(&mut shoen.report);
-            shoen.parked.iter_mut().for_each(|goal| copier.goal(goal));
+            shoen
+                .parked
+                .iter_mut()
+                .chain(&mut shoen.leases.controller)
+                .for_each(|goal| copier.goal(goal));
             count += 1 + shoen.parked.len() as u64;
         }
         count
@@ -235,9 +265,7 @@ impl Machine {
 
     /// Makes a Sho-en that runs at once, takes no exception and has no control stream.
     pub(crate) fn new_started_shoen(&mut self, report: Term) -> Context {
-        let charter =
-            Charter { lower_rate: 0, upper_rate: 0, tag: 0, report, structures_are_vectors: false };
-        let context = self.new_shoen(&charter);
+        let context = self.new_shoen(&Charter { report, ..Charter::BLANK });
         if let Some(shoen) = self.shoens.table.get_mut(&context.shoen()) {
             (shoen.is_started, shoen.has_control) = (true, false);
         }
@@ -283,7 +311,7 @@ impl Machine {
         let mut allowance = i64::MAX / 2;
         let obstacle = self.shoens.lineage(id).find(|(_, shoen)| {
             allowance = allowance.min(shoen.remaining());
-            !shoen.is_started || shoen.remaining() <= 0
+            !shoen.is_started || shoen.remaining() <= 0 || shoen.leases.are_recalled
         });
         if let Some((obstacle, _)) = obstacle {
             self.park(obstacle, goal);
@@ -302,7 +330,12 @@ impl Machine {
         shoen.parked.push(goal);
         if id == ShoenId::ROOT {
             self.end_with(Outcome::LimitReached);
-        } else if shoen.is_started && std::mem::take(&mut shoen.may_report_low) {
+        } else if shoen.foster.is_some() {
+            self.ask_for_lease(id);
+        } else if shoen.is_started
+            && shoen.leases.are_settled()
+            && std::mem::take(&mut shoen.may_report_low)
+        {
             self.report(id, "resource_low", &[]);
         }
     }
@@ -317,7 +350,11 @@ impl Machine {
         self.shoens.goals += change;
         if let Some(shoen) = self.shoens.table.get_mut(&id) {
             shoen.goals += change;
-            self.terminate_if_empty(id);
+            if shoen.foster.is_some() {
+                self.rest_if_empty(id)
+            } else {
+                self.terminate_if_empty(id)
+            }
         }
     }
 
@@ -348,13 +385,16 @@ impl Machine {
         let Some(shoen) = self.shoens.table.get_mut(&id) else { return };
         shoen.has_terminated = true;
         shoen.parked = Vec::new();
-        let rank = shoen.rank;
+        let (rank, has_spread) = (shoen.rank, shoen.has_spread);
         if let Some(parent) = shoen.parent.and_then(|parent| self.shoens.table.get_mut(&parent)) {
             parent.children.swap_remove(rank);
             let moved = parent.children.get(rank).copied();
             if let Some(moved) = moved.and_then(|moved| self.shoens.table.get_mut(&moved)) {
                 moved.rank = rank;
             }
+        }
+        if has_spread {
+            self.end_elsewhere(id);
         }
         self.report(id, "terminated", &[]);
         self.forget_if_done(id);
@@ -371,6 +411,9 @@ impl Machine {
 
     /// Ends a Sho-en and all those inside it.
     pub(crate) fn abort_shoen(&mut self, id: ShoenId) {
+        if !self.cluster.is_first() {
+            return self.abort_foster(id);
+        }
         let Some(parent) = self
             .shoens
             .table

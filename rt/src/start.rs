@@ -43,6 +43,7 @@ pub unsafe extern "C" fn kl1c_main(
         let mut machine = Machine::new(options, arguments)
             .map_err(|why| fail(1, format!("no memory for the heap: {why}")))?;
         machine.load(unit);
+        machine.join_ranks().map_err(|why| fail(1, why))?;
         if let Some(entry) = unit.entry() {
             machine.spawn(entry, &[]);
         }
@@ -67,7 +68,11 @@ impl Machine {
             status = Some(self.conclude(&last)).filter(|&last| last != 0).unwrap_or(status);
         }
         if self.options.stats {
-            complain(&self.statistics().to_string());
+            let statistics = self.statistics();
+            complain(&format!(
+                "{statistics}{}",
+                self.cluster.describe_traffic(statistics.reductions)
+            ));
         }
         if self.devices.is_forked_child() {
             std::process::exit(status);

@@ -148,8 +148,11 @@ impl Machine {
 
     /// The hook for a goal that comes to a variable on which others have waited.
     #[inline(never)]
-    fn join_waiters(&mut self, goal: Goal, mut others: Hook) -> Hook {
+    pub(crate) fn join_waiters(&mut self, goal: Goal, mut others: Hook) -> Hook {
         while let Some((latest, rest)) = others.split() {
+            if latest.has(flag::WAITING) && latest.has(flag::WATCHER) {
+                return self.join_watcher(goal, latest, rest);
+            }
             if latest.has(flag::WAITING) && latest.has(flag::ON_DEMAND) {
                 self.wake_goal(latest);
             }
@@ -186,12 +189,15 @@ impl Machine {
 
     /// Wakes a goal, unless its hook is stale.
     #[inline(never)]
-    fn wake_goal(&mut self, goal: Goal) {
+    pub(crate) fn wake_goal(&mut self, goal: Goal) {
         if !goal.has(flag::WAITING) {
             return;
         }
         goal.clear(flag::WAITING);
         if goal.has(flag::DAEMON) {
+            if goal.has(flag::WATCHER) {
+                return self.note_binding(goal);
+            }
             goal.clear(flag::DAEMON | flag::SHELTER | flag::ON_DEMAND);
             self.count_goals(goal.context().shoen(), 1);
         }

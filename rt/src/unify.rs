@@ -115,8 +115,10 @@ impl Machine {
             (false, true) => (right, left),
             _ if left.is(right) => return true,
             // Goals that wait on both are woken, since the two being one may let them commit.
-            _ if Hook(left.address().get()) == Hook::NONE
-                && Hook(right.address().get()) != Hook::NONE =>
+            // A watcher moves on to the other variable, whose daemons are left undisturbed.
+            _ if Hook(right.address().get()) != Hook::NONE
+                && (Hook(left.address().get()) == Hook::NONE
+                    || Hook(left.address().get()).watcher().is_some()) =>
             {
                 (left, right)
             }

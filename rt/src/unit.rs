@@ -5,7 +5,9 @@
 //! directly, so those of the old module finish on the old code. Whoever made a unit may
 //! free it only when the table has been cleared and every goal discarded.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::abi::{ABI_VERSION, Code, ImageHeader, Section, Tally};
 use crate::atom::Atom;
@@ -56,6 +58,11 @@ impl Unit {
     /// Whether the program takes KLIC's leading options.
     pub fn takes_klic_options(self) -> bool {
         self.header().takes_klic_options != 0
+    }
+
+    /// Whether any of its code is worth moving to another worker.
+    pub(crate) fn has_movable_code(self) -> bool {
+        self.header().has_movable_code != 0
     }
 
     /// The names of the user's modules in it.
@@ -115,9 +122,19 @@ fn indices(section: Section) -> std::ops::Range<usize> {
     section.start as usize..(section.start + section.length) as usize
 }
 
+/// Names a code on every machine that has loaded the same units in the same order.
+#[derive(Clone, Copy)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct CodeName {
+    unit: usize,
+    index: usize,
+}
+
 /// The predicates that can be called by name.
 #[derive(Default)]
 pub struct Modules {
+    /// Every unit that has been loaded, in order.
+    units: Vec<Unit>,
     table: FxHashMap<Atom, FxHashMap<(Atom, usize), &'static Code>>,
     /// Each module and name, with its arity unless all are meant.
     spied: FxHashSet<(Atom, Atom, Option<usize>)>,
@@ -136,6 +153,29 @@ impl Modules {
     /// A public predicate.
     pub fn find(&self, module: Atom, name: Atom, arity: usize) -> Option<&'static Code> {
         self.table.get(&module)?.get(&(name, arity)).copied()
+    }
+
+    pub(crate) fn units(&self) -> &[Unit] {
+        &self.units
+    }
+
+    /// A number on which two processes agree if they have loaded the same program.
+    pub(crate) fn fingerprint(&self) -> u64 {
+        let layout = |unit: &Unit| (unit.image.len(), &unit.image[indices(unit.header().atoms)]);
+        FxBuildHasher.hash_one(self.units.iter().map(layout).collect::<Vec<_>>())
+    }
+
+    pub(crate) fn name_of(&self, code: &Code) -> CodeName {
+        let name = |(number, unit): (usize, &Unit)| {
+            let offset = std::ptr::from_ref(code).addr().checked_sub(unit.image.as_ptr().addr())?;
+            (offset < size_of_val(unit.image))
+                .then_some(CodeName { unit: number, index: offset / WORD_BYTES })
+        };
+        self.units.iter().enumerate().find_map(name).expect("a code lies in a loaded unit")
+    }
+
+    pub(crate) fn code_named(&self, name: CodeName) -> &'static Code {
+        self.units[name.unit].code(name.index as u64)
     }
 
     /// Whether the tracer spies on a predicate.
@@ -180,6 +220,7 @@ impl Machine {
         self.provide_for(unit.header().max_allocation_words, unit.header().max_frame_bytes);
         let mut codes = unit.entry().into_iter().chain(unit.exports());
         self.modules.has_debug_code |= codes.any(|code| code.flags & Code::DEBUG != 0);
+        self.modules.units.push(unit);
         let table = &mut self.modules.table;
         table.extend(unit.modules().map(|module| (module, FxHashMap::default())));
         // A unit has only the library predicates that it reaches, so these add up.

@@ -10,6 +10,7 @@ operations! {
     PriorityBounds: Body All "current_priority(Priority, Least, Greatest)" "---" "The priority of the calling goal, and the bounds of its Sho-en.";
     CurrentNode: Body All "current_node(Node, Nodes)" "--" "The number of this worker, from 0, and how many there are.";
     CurrentProcessor: Body All "current_processor(Node, Columns, Rows)" "---" "The number of this worker, and the size of the grid of workers.";
+    OnFirstWorker: Guard Library "$on_first_worker" "" "This is the worker that has the devices.";
 
     Apply: Body All "apply(Code, Arguments)" "r+" "Calls the public predicate {Module, Name, Arity} with the elements of a vector.";
     PredicateToCode: Body All "predicate_to_code(Module, Name, Arity, Code)" "rri-" "Code is {Module, Name, Arity} if that predicate is public, and otherwise [].";

@@ -60,6 +60,15 @@ impl CallGraph {
             .for_each(|root| search(root, &self.callees, &mut is_seen, &mut |id| reached.push(id)));
         reached
     }
+
+    /// For each predicate, whether it is one of `targets` or leads to one.
+    pub fn leading_to(&self, targets: impl IntoIterator<Item = PredId>) -> Vec<bool> {
+        let mut is_seen = vec![false; self.callers.len()];
+        targets
+            .into_iter()
+            .for_each(|target| search(target, &self.callers, &mut is_seen, &mut |_| ()));
+        is_seen
+    }
 }
 
 /// Whether a predicate may call, or ask about, another that it knows only by name.

@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::Unit;
 use crate::analysis::goal_terms;
+use crate::analysis::granularity::Mobility;
 use crate::word::{Module, Operand, Symbol};
 
 /// Bounds the stack that one register can take, a spill slot and an outgoing copy, and what a
@@ -193,6 +194,11 @@ impl Unit<'_> {
         let module = &self.program[self.program[within].module];
         let flags = module.semantics.to_bits() | if module.is_library { Code::LIBRARY } else { 0 };
         let flags = flags | if self.settings.debug { Code::DEBUG } else { 0 };
+        let flags = match (site.kind, self.mobility[within.index()]) {
+            (CodeKind::Predicate, Mobility::Movable) => flags | Code::MOVABLE,
+            (CodeKind::Predicate, Mobility::Stationary) => flags | Code::STATIONARY,
+            _ => flags,
+        };
         let (module_name, name) = site.name.unwrap_or((Atom::NIL, Atom::NIL));
         let image = &mut self.image;
         let file = image.atom(self.sources.path(span.file).as_bytes());
@@ -226,6 +232,8 @@ impl Unit<'_> {
         exports: Vec<usize>,
         takes_klic_options: bool,
     ) -> Module {
+        let is_movable = |id: &PredId| self.mobility[id.index()] == Mobility::Movable;
+        let has_movable_code = self.codes.keys().any(is_movable);
         let mut image = self.image;
         let functions: Vec<_> = self
             .functions
@@ -268,6 +276,7 @@ impl Unit<'_> {
             ),
             (field!(ImageHeader.entry), entry.unwrap_or(0)),
             (field!(ImageHeader.takes_klic_options), usize::from(takes_klic_options)),
+            (field!(ImageHeader.has_movable_code), usize::from(has_movable_code)),
         ] {
             image.words[field] = value as u64;
         }

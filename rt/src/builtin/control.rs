@@ -19,6 +19,9 @@ pub(super) fn run(call: &mut Call, op: ControlOp) -> Outcome {
     let (site, context) = (call.site, call.machine.context);
     let (first, second) = (call.argument(0), call.argument(1));
     match op {
+        ControlOp::Execute | ControlOp::Postmortem if !call.machine.cluster.is_first() => {
+            return Err(Stop::Elsewhere);
+        }
         ControlOp::Merge => {
             let output = call.machine.start_merger(site, first);
             call.set(1, output);
@@ -32,7 +35,11 @@ pub(super) fn run(call: &mut Call, op: ControlOp) -> Outcome {
             let (least, greatest) = call.machine.shoens.bounds(context.shoen());
             set_integers(call, [context.priority(), least, greatest].map(i64::from));
         }
-        ControlOp::CurrentNode | ControlOp::CurrentProcessor => set_integers(call, [0, 1, 1]),
+        ControlOp::CurrentNode | ControlOp::CurrentProcessor => {
+            let cluster = &call.machine.cluster;
+            set_integers(call, [cluster.me.0.into(), cluster.size() as i64, 1]);
+        }
+        ControlOp::OnFirstWorker => return super::data::holds(call.machine.cluster.is_first()),
 
         ControlOp::Apply => {
             let goal = call.machine.goal_by_code(site, first, second, context)?;
@@ -144,7 +151,16 @@ pub(super) fn spawn(call: &mut Call) -> Outcome {
     let arguments: Vec<Term> = (0..code.arity).map(|position| call.argument(position)).collect();
     let context = Context::new(call.machine.context.shoen(), priority);
     let goal = call.machine.new_goal(code, &arguments, context);
-    call.machine.defer(goal);
+    let (machine, is_library) = (&mut *call.machine, call.site.is_library());
+    match pragma {
+        _ if !machine.cluster.is_active() => machine.defer(goal),
+        Pragma::Node if machine.cluster.node(operand) != machine.cluster.me => {
+            machine.throw(machine.cluster.node(operand), &[goal]);
+        }
+        // This is how the library waits until nothing else can run.
+        Pragma::Priority if operand == 0 && is_library => machine.run_when_all_are_idle(goal),
+        _ => machine.defer(goal),
+    }
     Ok(())
 }
 

@@ -71,6 +71,9 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
         }
 
         DataOp::InternAtom => call.set(0, Term::named(call.bytes(1)?)),
+        DataOp::NewAtom | DataOp::AtomNumber if call.machine.cluster.has_own_atoms() => {
+            return Err(Stop::Elsewhere);
+        }
         DataOp::NewAtom => call.set(0, Term::atom(Atom::fresh())),
         DataOp::AtomName => {
             let name = call.atom(0)?.name();

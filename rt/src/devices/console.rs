@@ -3,7 +3,8 @@
 use kl1c_builtins::DeviceOp;
 use kl1c_syntax::{Dialect, Operators};
 
-use super::streams::Handle;
+use super::channel::Channel;
+use super::streams::{Handle, Stream};
 use super::{Served, bytes, terms};
 use crate::builtin::{Call, Stop, bound};
 use crate::term::{Term, View};
@@ -25,20 +26,35 @@ pub(super) fn read_integer(call: &mut Call) -> Served {
     Ok(())
 }
 
-pub(super) fn write(call: &mut Call, op: DeviceOp) -> Served {
+pub(super) fn write(call: &mut Call, op: DeviceOp, handle: Handle) -> Served {
     let term = call.argument(0);
     if !call.site.semantics().structures_are_vectors {
         // In KLIC both built-ins print a line.
-        terms::print(call, Handle::STDOUT, bound(term)?)?;
+        terms::print(call, handle, bound(term)?)?;
     } else if op == DeviceOp::DisplayConsole {
         let operators = Operators::standard(Dialect::Pdss);
-        terms::put_term(call, Handle::STDOUT, term, &terms::pdss_options(call, &operators))?;
+        terms::put_term(call, handle, term, &terms::pdss_options(call, &operators))?;
     } else {
         return match term.view() {
-            View::Integer(_) => bytes::put(call, Handle::STDOUT, term),
-            View::String(string) if string.bits() == 8 => bytes::put(call, Handle::STDOUT, term),
+            View::Integer(_) => bytes::put(call, handle, term),
+            View::String(string) if string.bits() == 8 => bytes::put(call, handle, term),
             _ => Ok(()),
         };
     }
-    bytes::put(call, Handle::STDOUT, Term::integer(b'\n'.into()))
+    bytes::put(call, handle, Term::integer(b'\n'.into()))
+}
+
+/// Runs a console built-in on a worker that does not have the console.
+pub(super) fn relay(call: &mut Call, op: DeviceOp) -> Served {
+    if matches!(op, DeviceOp::ReadConsole | DeviceOp::ReadInteger) {
+        let value = call.machine.read_console_on_first(call.site).ok_or(Stop::Fail)?;
+        call.set_integer(0, value);
+        return Ok(());
+    }
+    let handle = call.machine.devices.streams.add(Stream::two_way(Channel::in_memory(Vec::new())));
+    let written = write(call, op, handle);
+    let text = call.machine.devices.streams.output(handle)?.take_output();
+    call.machine.devices.streams.close(handle)?;
+    call.machine.print_on_first(text);
+    written
 }

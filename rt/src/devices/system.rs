@@ -88,12 +88,13 @@ fn fork(call: &mut Call) -> Served {
     let devices = &mut call.machine.devices;
     devices.streams.send_what_fits()?;
     // SAFETY: The child has only this thread, on which its machine runs. A thread that waits for
-    // the machine to finish holds no lock meanwhile.
-    let pid = unsafe { libc::fork() };
+    // the machine to finish holds no lock meanwhile, and no worker holds the atom table's.
+    let pid = crate::atom::with_table_locked(|| unsafe { libc::fork() });
     if pid == 0 {
         devices.is_forked_child = true;
         devices.streams.drop_output();
         devices.signals.renew();
+        call.machine.disown_workers();
     }
     call.set_integer(0, pid.into());
     Ok(())

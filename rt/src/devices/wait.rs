@@ -16,7 +16,7 @@ pub struct Wait {
 pub(super) enum Event {
     /// Input on a channel that had been filled so many times.
     Input { descriptor: RawFd, fills: u64 },
-    /// A connection to a listening socket.
+    /// A connection to a listening socket, or a byte in a pipe of the runtime's own.
     Client(RawFd),
     /// Room for output.
     Output(RawFd),
@@ -35,6 +35,16 @@ pub(super) enum Direction {
 impl Wait {
     pub(super) fn new(event: Event) -> Wait {
         Wait { event, keeps_alive: true }
+    }
+
+    /// The wait for a descriptor to become readable.
+    pub(crate) fn readable(descriptor: RawFd) -> Wait {
+        Wait::new(Event::Client(descriptor))
+    }
+
+    /// The wait for some time to pass.
+    pub(crate) fn after(time: Duration) -> Wait {
+        Wait::new(Event::Deadline(clock() + time.as_micros() as i64))
     }
 
     /// The same wait, but as one that the program need not see out.

@@ -6,6 +6,7 @@ use crate::machine::Machine;
 
 /// What a machine has done so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub struct Statistics {
     /// The reductions of the program's own predicates.
     pub reductions: u64,
@@ -27,11 +28,11 @@ pub struct Statistics {
 }
 
 impl Machine {
-    /// The counts so far. No goal may be running.
+    /// The counts so far, with those of the workers that have stopped. No goal may be running.
     pub fn statistics(&mut self) -> Statistics {
         self.recall_fuel();
         let (counts, library_reductions) = (self.heap.counts, self.exchange.library_reductions);
-        Statistics {
+        let own = Statistics {
             reductions: self.fuel.reductions() as u64 - library_reductions,
             library_reductions,
             suspensions: self.suspensions,
@@ -40,6 +41,22 @@ impl Machine {
             allocated_bytes: counts.allocated_bytes + self.heap.young_bytes(),
             reused_bytes: counts.reused_bytes,
             copied_bytes: counts.copied_bytes,
+        };
+        self.cluster.statistics().fold(own, Statistics::plus)
+    }
+}
+
+impl Statistics {
+    fn plus(self, other: Statistics) -> Statistics {
+        Statistics {
+            reductions: self.reductions + other.reductions,
+            library_reductions: self.library_reductions + other.library_reductions,
+            suspensions: self.suspensions + other.suspensions,
+            minor_collections: self.minor_collections + other.minor_collections,
+            major_collections: self.major_collections + other.major_collections,
+            allocated_bytes: self.allocated_bytes + other.allocated_bytes,
+            reused_bytes: self.reused_bytes + other.reused_bytes,
+            copied_bytes: self.copied_bytes + other.copied_bytes,
         }
     }
 }

@@ -140,7 +140,8 @@ impl Machine {
             || self.heap.wants_collection()
             || self.fuel.room() <= 0
             || self.fuel.stack_base.saturating_sub(stack_pointer()) > self.fuel.depth_bytes
-            || self.fuel.is_interrupted();
+            || self.fuel.is_interrupted()
+            || (self.cluster.is_active() && self.must_serve_workers());
         if must_stop {
             self.unwind()
         } else {

@@ -265,6 +265,26 @@ impl Ready {
         })
     }
 
+    /// The number of goals of the running priority, counting one for each strand that is set aside.
+    pub(crate) fn len(&mut self) -> usize {
+        let Level { woken, stack, aside, interrupted } = &mut self.current;
+        woken.goals().len()
+            + stack.len()
+            + aside.len()
+            + interrupted.as_ref().map_or(0, Strand::len)
+    }
+
+    /// Takes the oldest unfinished goal of the running priority that passes a test.
+    pub(crate) fn take_oldest(&mut self, mut test: impl FnMut(Goal) -> bool) -> Option<Goal> {
+        const MAX_TESTS: usize = 1024;
+        let mut tests = 0..MAX_TESTS;
+        let taken = self.current.strands().take(MAX_TESTS).find_map(|strand| {
+            strand.remove(strand.iter().zip(&mut tests).position(|(&goal, _)| test(goal))?)
+        })?;
+        self.current.aside.retain(|strand| !strand.is_empty());
+        Some(taken)
+    }
+
     /// Drops the goals that fail a test.
     pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
         for level in self.others.values_mut().chain([&mut self.current]) {
@@ -276,7 +296,7 @@ impl Ready {
     }
 
     /// A pseudo-random number below `bound`, by SplitMix64.
-    fn below(&mut self, bound: u64) -> u64 {
+    pub(crate) fn below(&mut self, bound: u64) -> u64 {
         self.random = self.random.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let mixed = (self.random ^ self.random >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
