@@ -84,6 +84,7 @@ impl Machine {
             && goal.0.is_near(young)
             && goal.0.get() == header(GOAL, 0, 2) | flag::MERGER | flag::WAITING | flag::LISTED
             && goal.context() == self.admitted
+            && goal.argument(0) == input
             && is_own(rest, REFERENCE)
             && rest.address().get() == HOOK;
         if !is_simple {
