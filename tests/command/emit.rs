@@ -33,7 +33,16 @@ fn the_index_tests_nothing_twice() {
 
 #[test]
 fn a_result_in_a_tail_fills_a_hole_in_a_loop() {
-    assert_snapshot!("ir_of_append", emit("ir", APPEND));
+    // The cold blocks are left out, since they change with the layout of the runtime.
+    let (text, mut is_cold) = (emit("ir", APPEND), false);
+    let function = text.lines().skip_while(|line| !line.starts_with("function m:append/3"));
+    let hot = function.take_while(|line| *line != "}").filter(|line| {
+        if !line.starts_with(' ') {
+            is_cold = line.ends_with("cold");
+        }
+        !is_cold
+    });
+    assert_snapshot!("ir_of_append", hot.collect::<Vec<_>>().join("\n"));
 }
 
 #[test]
