@@ -66,7 +66,7 @@ pub(crate) fn run(options: &RunOptions) -> Result<i32, Error> {
             .zip(&machine.held)
             .map(|(name, &value)| format!("{name} = {}\n", printer.term(code, value)))
             .collect();
-        let _ = machine.devices.write_stdout(lines.as_bytes());
+        machine.devices.write_stdout(lines.as_bytes());
     }
     Ok(machine.finish(&outcome))
 }

@@ -111,7 +111,8 @@ impl Options {
     pub fn take_klic_options(&mut self, arguments: &mut Vec<Vec<u8>>) -> Result<(), String> {
         while let Some([b'-', letter, attached @ ..]) = arguments.get(1).cloned().as_deref() {
             let takes_value = b"hHap".contains(letter);
-            if !takes_value && !(b"gst-".contains(letter) && attached.is_empty()) {
+            let is_flag = b"gst-".contains(letter) && attached.is_empty();
+            if !takes_value && !is_flag {
                 break;
             }
             arguments.remove(1);
