@@ -3,7 +3,7 @@
 //! A register that is assigned once is a Cranelift value. The others are Cranelift variables.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F32, F64, I64};
+use cranelift_codegen::ir::types::{F32, F64, I32, I64};
 use cranelift_codegen::ir::{
     self, AbiParam, ExtFuncData, ExternalName, InstBuilder, MemFlagsData, Signature, StackSlotData,
     StackSlotKind, UserExternalName, Value,
@@ -262,6 +262,17 @@ impl Translator<'_> {
             BinaryOp::Multiply => build.imul(left, right),
             BinaryOp::Divide => build.sdiv(left, right),
             BinaryOp::Remainder => build.srem(left, right),
+            BinaryOp::DivideSmall | BinaryOp::RemainderSmall => {
+                let (left, right) =
+                    (build.ireduce(I32, left), self.builder.ins().ireduce(I32, right));
+                let build = self.builder.ins();
+                let result = if op == BinaryOp::DivideSmall {
+                    build.udiv(left, right)
+                } else {
+                    build.urem(left, right)
+                };
+                self.builder.ins().uextend(I64, result)
+            }
             BinaryOp::And => build.band(left, right),
             BinaryOp::Or => build.bor(left, right),
             BinaryOp::Xor => build.bxor(left, right),

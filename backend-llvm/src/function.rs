@@ -295,6 +295,21 @@ impl<'c> Translator<'c, '_> {
             BinaryOp::Multiply => Mul,
             BinaryOp::Divide => SDiv,
             BinaryOp::Remainder => SRem,
+            BinaryOp::DivideSmall | BinaryOp::RemainderSmall => {
+                let (context, builder) = (self.declarations.context, &self.builder);
+                let [left, right] = [left, right].map(|side| {
+                    builder.build_int_truncate(side.into_int_value(), context.i32_type(), "")
+                });
+                let result = builder.build_binop(
+                    if op == BinaryOp::DivideSmall { UDiv } else { URem },
+                    left?,
+                    right?,
+                    "",
+                )?;
+                return Ok(builder
+                    .build_int_z_extend(result.into_int_value(), context.i64_type(), "")?
+                    .into());
+            }
             BinaryOp::And => And,
             BinaryOp::Or => Or,
             BinaryOp::Xor => Xor,

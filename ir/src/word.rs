@@ -205,6 +205,10 @@ pub enum BinaryOp {
     Divide,
     /// The divisor is neither 0 nor -1.
     Remainder,
+    /// Both are below 2^32, and the divisor is not 0. It takes about half as long.
+    DivideSmall,
+    /// Likewise.
+    RemainderSmall,
     And,
     Or,
     Xor,

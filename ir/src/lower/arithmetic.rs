@@ -13,7 +13,7 @@ use super::function::Lowering;
 use super::image::Site;
 use super::terms::{Fact, Value};
 use crate::plan::Plan;
-use crate::word::{BinaryOp, BlockId, Operand, Relation, Type, UnaryOp};
+use crate::word::{BinaryOp, BlockId, Instruction, Operand, Relation, Type, UnaryOp};
 
 const TAG_BITS: u64 = INTEGER_SHIFT as u64;
 
@@ -189,15 +189,11 @@ impl Lowering<'_, '_> {
             }
             Multiply => (BinaryOp::Multiply, left, self.untagged(right)),
             Divide | Modulo => {
-                // A tagged divisor is never -1, so the division cannot trap.
-                if !matches!(right, Operand::Word(1..)) {
-                    self.code.require(Relation::NotEqual, right, 0, fault);
-                }
-                let right = if right == Operand::Word(0) { one } else { right };
+                let result = self.divide(op == Modulo, left, right, fault);
                 if op == Modulo {
-                    return Some(self.code.binary(BinaryOp::Remainder, left, right));
+                    return Some(result);
                 }
-                (BinaryOp::Multiply, self.code.binary(BinaryOp::Divide, left, right), one)
+                (BinaryOp::Multiply, result, one)
             }
             Abs => {
                 let negated = self.on_integers(Minus, numbers, left, left, fault)?;
@@ -224,6 +220,35 @@ impl Lowering<'_, '_> {
         }
         let result = self.code.binary(op, left, right);
         Some(self.within_width(result, numbers, fault))
+    }
+
+    /// The tagged remainder or the plain quotient. A tagged divisor is never -1, so it cannot trap.
+    fn divide(
+        &mut self,
+        wants_remainder: bool,
+        left: Operand,
+        right: Operand,
+        fault: BlockId,
+    ) -> Operand {
+        let (wide, small) = match wants_remainder {
+            true => (BinaryOp::Remainder, BinaryOp::RemainderSmall),
+            false => (BinaryOp::Divide, BinaryOp::DivideSmall),
+        };
+        if let Operand::Word(1..) = right {
+            return self.code.binary(wide, left, right);
+        }
+        let (result, large, done) =
+            (self.code.register(Type::Word), self.code.cold_block(), self.code.block());
+        self.code.require(Relation::NotEqual, right, 0, fault);
+        let either = self.code.binary(BinaryOp::Or, left, right);
+        let high = self.code.binary(BinaryOp::ShiftRightUnsigned, either, 32);
+        self.code.require(Relation::Equal, high, 0, large);
+        self.code.emit(Instruction::Binary(result, small, left, right));
+        self.code.jump(done);
+        self.code.resume(large);
+        self.code.emit(Instruction::Binary(result, wide, left, right));
+        self.code.fall_into(done);
+        result.into()
     }
 
     fn within_width(&mut self, result: Operand, numbers: Numbers, fault: BlockId) -> Operand {

@@ -15,6 +15,9 @@ use crate::index::ordering::{EQUAL, GREATER, LESS, UNORDERED};
 use crate::index::{Case, Guard, Node, NodeId, Place, PlaceId, Tree, Wait};
 use crate::word::{BinaryOp, BlockId, Operand, Register, Relation, Terminator, Type};
 
+/// A switch with no more cases than this is made a second time after following a variable.
+const MAX_REPEATED_CASES: usize = 3;
+
 /// The places that are in their registers at some point, and what is known of each.
 pub(super) type Loaded = FxHashMap<PlaceId, Fact>;
 
@@ -271,7 +274,7 @@ impl Lowering<'_, '_> {
         let (top, reference) = (self.code.block(), self.code.cold_block());
         let rest = if expects_a_case { self.code.cold_block() } else { self.code.block() };
         self.code.fall_into(top);
-        self.dispatch(value.operand, targets, other, rest);
+        self.dispatch(value.operand, targets.clone(), other, rest);
         self.code.resume(rest);
         self.code.leave_if_bits(value.operand, TAG_MASK, REFERENCE, reference);
         self.code.jump(other);
@@ -281,7 +284,12 @@ impl Lowering<'_, '_> {
         self.code.leave_if_bits(content, KIND_MASK, HOOK, is_unbound);
         let content = self.code.through(Value::any(content), value.operand);
         self.settle(decision, place, content);
-        self.code.jump(top);
+        // Going back would make the first test a loop, which back ends lay out around this path.
+        if cases.len() <= MAX_REPEATED_CASES && self.unit.is_worth_code(self.current()) {
+            self.dispatch(value.operand, targets, other, rest);
+        } else {
+            self.code.jump(top);
+        }
         self.code.resume(is_unbound);
         self.wait(decision, value.operand, unbound);
     }
@@ -491,7 +499,7 @@ impl Lowering<'_, '_> {
 }
 
 /// The blocks of a switch, by how each case is recognised.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Targets {
     list: Option<BlockId>,
     integers: Vec<(u64, BlockId)>,
