@@ -12,7 +12,7 @@ const OPTIONS: [&str; 4] = [
     "--workers=2",
     "--workers=4",
     "--workers=2 --schedule=random:1",
-    "--workers=4 --schedule=random:2 --gc-stress",
+    "--workers=4 --schedule=random:2 --heap=16k",
 ];
 
 const FIBONACCI: &str = "
@@ -34,7 +34,12 @@ fn run(clauses: &[&str], options: &[&str]) -> Finished {
 
 #[test]
 fn placed_programs() {
-    let options = [&["--workers=1", "--workers=3 --gc-stress"][..], &OPTIONS].concat();
+    let options = [
+        &["--workers=1", "--workers=3 --gc-stress", "--workers=4 --schedule=random:3 --gc-stress"]
+            [..],
+        &OPTIONS,
+    ]
+    .concat();
     check_cases(&Case::load_all("tests/parallel"), &[Backend::Jit, Backend::Llvm(2)], &options);
 }
 

@@ -56,7 +56,7 @@ impl Machine {
         }
         let (worker, context) = (Term::integer(worker.0.into()), Context::new(id, MAX_PRIORITY));
         let request = self.service_goal(Service::Lease, worker, Term::NIL, context);
-        self.enqueue(request);
+        self.defer(request);
     }
 
     /// Gives a worker a lease from the current Sho-en: its share of what is left.
