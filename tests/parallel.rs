@@ -45,19 +45,19 @@ fn placed_programs() {
 
 #[test]
 fn sequential_programs() {
-    let (ordered, free): (Vec<Case>, Vec<Case>) =
-        Case::load_all("tests/programs").into_iter().partition(needs_one_scheduler);
+    let mut cases = Case::load_all("tests/programs");
+    cases.retain(|case| !mentions(case, &["current_node", "current_processor"]));
+    // Priorities, and what is bound so far, are certain only among the goals of one worker.
+    let (ordered, free): (Vec<Case>, Vec<Case>) = cases
+        .into_iter()
+        .partition(|case| mentions(case, &["priority", "unbound(", "alternatively"]));
     check_cases(&free, &[Backend::Jit], &OPTIONS);
     check_cases(&ordered, &[Backend::Jit], &OPTIONS[..2]);
 }
 
-/// Whether a program relies on priorities, or sees what is bound so far. Both hold only among the
-/// goals of one worker.
-fn needs_one_scheduler(case: &Case) -> bool {
+fn mentions(case: &Case, words: &[&str]) -> bool {
     let mut texts = case.files.iter().map(|(_, contents)| String::from_utf8_lossy(contents));
-    texts.any(|text| {
-        ["priority", "unbound(", "alternatively"].iter().any(|word| text.contains(word))
-    })
+    texts.any(|text| words.iter().any(|word| text.contains(word)))
 }
 
 #[test]
