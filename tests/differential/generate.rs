@@ -46,6 +46,8 @@ struct Generator {
     /// Whether each predicate's last output lists the values that its clause has left over. That
     /// shows any damage to a shared value; without it, values are dropped and outputs unread.
     shows_leftovers: bool,
+    /// What stands between clauses that overlap, and whose inputs are ground.
+    separator: &'static str,
     names: u32,
 }
 
@@ -63,6 +65,12 @@ impl Scope {
         let names: Vec<&str> = self.variables.iter().map(|(name, _)| name.as_str()).collect();
         format!("[{}]", names.join(", "))
     }
+}
+
+/// Whether the program of a seed relies on the first of several clauses being chosen once its
+/// inputs are ground. Another worker may not have seen yet that they are, and choose a later one.
+pub fn needs_one_worker(seed: u64) -> bool {
+    seed % 8 < 4
 }
 
 /// The source of the program with this seed.
@@ -84,6 +92,7 @@ pub fn program(seed: u64) -> String {
         loops: 0,
         sharing,
         shows_leftovers: !seed.is_multiple_of(3),
+        separator: if needs_one_worker(seed) { "" } else { "otherwise.\n" },
         names: 0,
     };
     generator.favourites = (0..3).map(|_| generator.new_type(2)).collect();

@@ -53,7 +53,6 @@ fn compare(seeds: impl Iterator<Item = u64> + Send, backends: &[Backend]) -> u64
     let finished = AtomicU64::new(0);
     check_in_parallel(seeds, |seed| {
         let Some(case) = case(seed) else { return Vec::new() };
-        finished.fetch_add(u64::from(case.status == 0), Ordering::Relaxed);
         let options = [
             String::new(),
             "--gc-stress".into(),
@@ -62,6 +61,10 @@ fn compare(seeds: impl Iterator<Item = u64> + Send, backends: &[Backend]) -> u64
         ];
         let options = options.map(|options| format!("{options} {extra}"));
         let options = options.each_ref().map(String::as_str);
+        if options[0].contains("--workers") && generate::needs_one_worker(seed) {
+            return Vec::new();
+        }
+        finished.fetch_add(u64::from(case.status == 0), Ordering::Relaxed);
         let mut faults = backends.iter().flat_map(|&backend| case.faults(backend, &options));
         faults.next().map(|fault| saved(seed, &fault)).into_iter().collect()
     });

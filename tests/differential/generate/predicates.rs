@@ -100,6 +100,7 @@ impl Generator {
         for left in (0..self.rng.u32(2..9)).rev() {
             let passive = self.passive(signature, Form::Whole, left > 0);
             text += &self.clause(signature, [&inner, &inner], passive);
+            text += if left > 0 { self.separator } else { "" };
         }
         self.text += &(text + "\n");
     }
