@@ -17,6 +17,8 @@ macro_rules! operations {
         pub(super) const ROWS: &[super::Builtin] = &[$(super::Builtin {
             call: $call,
             modes: $modes,
+            awaited: super::positions($modes, b"+ri"),
+            integers: super::positions($modes, b"i"),
             place: super::Place::$place,
             dialects: super::Dialects::$dialects,
             lowering: super::Lowering::$lowering($topic::$op),
@@ -44,6 +46,10 @@ pub struct Builtin {
     pub call: &'static str,
     /// One letter for each argument: see [`Mode`].
     modes: &'static str,
+    /// A bit for each argument that the runtime waits for before it starts the operation.
+    pub awaited: u16,
+    /// A bit for each of those that must be an integer.
+    pub integers: u16,
     /// Where a call may stand.
     pub place: Place,
     /// Who may call it.
@@ -52,6 +58,17 @@ pub struct Builtin {
     pub lowering: Lowering,
     /// What it does, in a sentence.
     pub help: &'static str,
+}
+
+/// A bit for each mode that is one of these letters.
+const fn positions(modes: &str, letters: &[u8]) -> u16 {
+    let (mut bits, mut pair) = (0, 0);
+    while pair < modes.len() * letters.len() {
+        let position = pair / letters.len();
+        bits |= ((modes.as_bytes()[position] == letters[pair % letters.len()]) as u16) << position;
+        pair += 1;
+    }
+    bits
 }
 
 /// Where a built-in may be called.

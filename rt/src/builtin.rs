@@ -18,6 +18,7 @@ use crate::atom::Atom;
 use crate::devices::{self, Wait};
 use crate::exception::{BuiltinFault, Exception};
 use crate::goal::{Goal, flag};
+use crate::layout::INTEGER_MASK;
 use crate::machine::Machine;
 use crate::term::{Term, View};
 
@@ -129,18 +130,16 @@ impl Call<'_> {
     /// Waits for the inputs of a built-in, and runs it.
     fn run_builtin(&mut self) -> Outcome {
         let builtin = self.site.builtin().get();
-        let mut wrong = None;
-        for (position, mode) in builtin.modes().enumerate() {
-            if matches!(mode, Mode::Input | Mode::Read | Mode::Integer) {
-                let term = bound(self.argument(position))?;
-                self.set(position, term);
-                if mode == Mode::Integer && term.as_integer().is_none() {
-                    wrong = wrong.or(Some(position));
-                }
-            }
+        let (mut awaited, mut not_integers) = (builtin.awaited, 0);
+        while awaited != 0 {
+            let position = awaited.trailing_zeros() as usize;
+            let term = bound(self.argument(position))?;
+            self.set(position, term);
+            not_integers |= u16::from(term.0 & INTEGER_MASK != 0) << position;
+            awaited &= awaited - 1;
         }
-        match (wrong, builtin.lowering) {
-            (Some(position), _) => Err(Stop::expected(position, "an integer")),
+        match (not_integers & builtin.integers, builtin.lowering) {
+            (wrong @ 1.., _) => Err(Stop::expected(wrong.trailing_zeros() as usize, "an integer")),
             (_, Lowering::Data(op)) => data::run(self, op),
             (_, Lowering::Control(op)) => control::run(self, op),
             (_, Lowering::Device(op)) => devices::run(self, op),

@@ -140,7 +140,7 @@ fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
         }
     }
     match op {
-        Put | PutSpaces | PutControl | Flush | TryFlush | SetBufferSize => {
+        Put | PutBytes | PutSpaces | PutControl | Flush | TryFlush | SetBufferSize => {
             in_turn(call, op, bytes::write)
         }
         GetByte | UngetByte | GetSome | GetUntil | InputState | Seek | Position => {

@@ -1,13 +1,14 @@
 //! Active unification, as a body does it.
 
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 use crate::abi::Code;
 use crate::exception::Exception;
 use crate::goal::Hook;
-use crate::layout::{HOOK, KIND_MASK};
+use crate::layout::{BOXED, FUNCTOR, HOOK, KIND_MASK, LIST};
 use crate::machine::Machine;
-use crate::term::{Address, Term, View};
+use crate::term::{Address, Term, View, object_words};
 
 /// After this many steps a walk suspects a cycle, and starts to note where it has been.
 const SUSPICION_STEPS: usize = 1 << 20;
@@ -15,7 +16,7 @@ const SUSPICION_STEPS: usize = 1 << 20;
 /// The pairs of subterms that a walk over two terms has yet to visit. The walk ends on cyclic
 /// terms too, since in a long one no pair is opened twice.
 pub(crate) struct Pairs {
-    pending: Vec<(Term, Term)>,
+    pending: SmallVec<[(Term, Term); 16]>,
     steps: usize,
     opened: FxHashSet<(Address, Address)>,
 }
@@ -30,7 +31,7 @@ pub(crate) enum Meeting {
 
 impl Pairs {
     pub(crate) fn new() -> Pairs {
-        Pairs { pending: Vec::new(), steps: 0, opened: FxHashSet::default() }
+        Pairs { pending: SmallVec::new(), steps: 0, opened: FxHashSet::default() }
     }
 
     /// The next pair, depth first and from the left.
@@ -39,6 +40,7 @@ impl Pairs {
     }
 
     /// Compares the tops of two terms that are resolved and bound.
+    #[inline]
     pub(crate) fn meet(&mut self, left: Term, right: Term) -> Meeting {
         if !left.is_pointer() || !right.is_pointer() {
             return if left == right { Meeting::Agree } else { Meeting::Clash };
@@ -47,11 +49,27 @@ impl Pairs {
         if self.steps > SUSPICION_STEPS && !self.opened.insert((left.address(), right.address())) {
             return Meeting::Agree;
         }
-        match (left.view(), right.view()) {
-            (View::List(a, x), View::List(b, y)) => self.pending.extend([(x, y), (a, b)]),
-            (View::Functor(f, xs), View::Functor(g, ys)) if f == g && xs.count() == ys.count() => {
-                self.pending.extend(xs.iter().zip(ys.iter()).rev());
+        let found = left.address().get();
+        let words = match (left.tag(), right.tag()) {
+            (LIST, LIST) => 0..2,
+            (BOXED, BOXED) if found & KIND_MASK != FUNCTOR => {
+                return self.meet_objects(left, right);
             }
+            (BOXED, BOXED) if found == right.address().get() => 1..object_words(found),
+            _ => return Meeting::Clash,
+        };
+        for word in words.rev() {
+            let pair = (left.word_at(word), right.word_at(word));
+            if pair.0 != pair.1 || pair.0.is_pointer() {
+                self.pending.push(pair);
+            }
+        }
+        Meeting::Agree
+    }
+
+    #[inline(never)]
+    fn meet_objects(&mut self, left: Term, right: Term) -> Meeting {
+        match (left.view(), right.view()) {
             (View::Object(c, xs), View::Object(d, ys)) if c == d => {
                 self.pending.extend(xs.iter().zip(ys.iter()).rev());
             }

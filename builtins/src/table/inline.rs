@@ -82,6 +82,8 @@ const fn test(call: Text, dialects: Dialects, test: TypeTest, help: Text) -> Bui
     Builtin {
         call,
         modes: "r",
+        awaited: 0,
+        integers: 0,
         place: Place::Guard,
         dialects,
         lowering: Lowering::Test(test),
@@ -97,7 +99,16 @@ const fn compare(
     help: Text,
 ) -> Builtin {
     let lowering = Lowering::Compare(domain, comparison);
-    Builtin { call, modes: "rr", place: Place::Guard, dialects, lowering, help }
+    Builtin {
+        call,
+        modes: "rr",
+        awaited: 0,
+        integers: 0,
+        place: Place::Guard,
+        dialects,
+        lowering,
+        help,
+    }
 }
 
 const fn unary(call: Text, dialects: Dialects, op: ArithmeticOp, help: Text) -> Builtin {
@@ -106,5 +117,14 @@ const fn unary(call: Text, dialects: Dialects, op: ArithmeticOp, help: Text) -> 
 
 const fn binary(call: Text, dialects: Dialects, op: ArithmeticOp, help: Text) -> Builtin {
     let lowering = Lowering::Arithmetic(op);
-    Builtin { call, modes: "rr-", place: Place::Both, dialects, lowering, help }
+    Builtin {
+        call,
+        modes: "rr-",
+        awaited: 0,
+        integers: 0,
+        place: Place::Both,
+        dialects,
+        lowering,
+        help,
+    }
 }

@@ -455,8 +455,15 @@ impl Lowering<'_, '_> {
         };
         match how {
             Some(How::Data(op @ (DataOp::Same | DataOp::DiffFunctors))) => {
-                let either = self.code.binary(BinaryOp::Or, inputs[0].operand, inputs[1].operand);
-                self.code.require_bits(either, TAG_MASK, 0, general);
+                // An atom or an integer is compared with any bound term by its word.
+                let [left, right] =
+                    [inputs[0], inputs[1]].map(|input| self.code.and(input.operand, TAG_MASK));
+                let (least, greatest) = (
+                    self.code.binary(BinaryOp::Min, left, right),
+                    self.code.binary(BinaryOp::Max, left, right),
+                );
+                self.code.require(Relation::Equal, least, 0, general);
+                self.code.require(Relation::NotEqual, greatest, REFERENCE, general);
                 let relation =
                     if op == DataOp::Same { Relation::Equal } else { Relation::NotEqual };
                 self.code.require(relation, inputs[0].operand, inputs[1].operand, fails);

@@ -3,6 +3,7 @@
 use std::ffi::{CStr, CString, c_char, c_int};
 
 use kl1c_builtins::{ForeignSignature, ForeignType};
+use smallvec::SmallVec;
 
 use super::{Call, Outcome, Stop, bound};
 use crate::exception::BuiltinFault;
@@ -30,25 +31,30 @@ type Function<Result> = unsafe extern "C" fn(
     f64,
 ) -> Result;
 
+unsafe extern "C" {
+    #[link_name = "stdout"]
+    static C_STANDARD_OUTPUT: *mut libc::FILE;
+}
+
 pub(super) fn run(call: &mut Call) -> Outcome {
     let signature = call
         .site
         .words()
         .iter()
         .map(|word| (ForeignType::ALL[(word >> 1) as usize], word & 1 != 0));
-    let signature: Vec<(ForeignType, bool)> = signature.collect();
+    let signature: SmallVec<[(ForeignType, bool); 16]> = signature.collect();
     for (position, &(kind, is_output)) in signature.iter().enumerate() {
         if !is_output && kind != ForeignType::Any {
             call.set(position, bound(call.argument(position))?);
             check(call.argument(position), kind).map_err(|what| Stop::expected(position, what))?;
         }
     }
-    // C writes through its own buffers, so ours is emptied before and C's afterwards.
-    call.machine.devices.flush_all().map_err(Stop::range)?;
+    // C has its own buffer for standard output, so ours is emptied before and C's afterwards.
+    call.machine.devices.show_stdout();
     let outcome =
         if call.site.detail == 1 { run_inline(call) } else { run_declared(call, &signature) };
-    // SAFETY: A null stream means all of them.
-    unsafe { libc::fflush(std::ptr::null_mut()) };
+    // SAFETY: The C library's standard output is a valid stream.
+    unsafe { libc::fflush(C_STANDARD_OUTPUT) };
     outcome
 }
 

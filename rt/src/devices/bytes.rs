@@ -6,14 +6,16 @@ use std::io::{self, SeekFrom};
 use std::os::fd::{FromRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
+use std::sync::LazyLock;
 
 use kl1c_builtins::DeviceOp;
 
 use super::channel::{Channel, Progress, Stall};
 use super::streams::{Handle, Stream, Streams};
 use super::{Served, refusal, set_string, text_of};
+use crate::atom::Atom;
 use crate::builtin::Call;
-use crate::term::Term;
+use crate::term::{Term, View};
 
 /// What a file is opened for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -113,6 +115,7 @@ fn pipe() -> Option<(Channel, Channel)> {
 pub(super) fn write(call: &mut Call, op: DeviceOp, handle: Handle) -> Served {
     let operand = call.argument(1);
     match op {
+        DeviceOp::PutBytes => put_bytes(call, handle)?,
         DeviceOp::Put => put(call, handle, operand)?,
         DeviceOp::PutSpaces => {
             let count = call.integer(1);
@@ -147,6 +150,36 @@ pub(super) fn put(call: &mut Call, handle: Handle, data: Term) -> Served {
     }
     let text = text_of(call, data)?;
     Ok(call.machine.devices.streams.output(handle)?.put(&text)?)
+}
+
+/// Serves a run of messages that each write one byte, which is how most text is written.
+fn put_bytes(call: &mut Call, handle: Handle) -> Served {
+    static PUTC: LazyLock<Atom> = LazyLock::new(|| Atom::intern("putc"));
+    let (mut bytes, mut count, mut rest) = ([0; 512], 0, call.argument(1));
+    while count < bytes.len()
+        && let View::List(message, tail) = rest.view()
+    {
+        let code = match message.view() {
+            View::Functor(name, arguments) if name == *PUTC && arguments.count() == 1 => {
+                arguments.get(0)
+            }
+            View::Vector(vector)
+                if vector.len() == 2 && call.site.semantics().structures_are_vectors =>
+            {
+                match vector.elements()[..] {
+                    [name, code] if name.as_atom() == Some(*PUTC) => code,
+                    _ => break,
+                }
+            }
+            _ => message,
+        };
+        let Some(code) = code.as_integer() else { break };
+        bytes[count] = code as u8;
+        (count, rest) = (count + 1, tail);
+    }
+    call.machine.devices.streams.output(handle)?.put(&bytes[..count])?;
+    call.set(2, rest);
+    Ok(())
 }
 
 pub(super) fn put_spaces(streams: &mut Streams, handle: Handle, count: i64) -> Progress<()> {
