@@ -32,8 +32,16 @@ const SHORT_RUN_SEEDS: u64 = 64;
 #[test]
 fn short_run() {
     let first = setting("KL1C_TEST_SEED").unwrap_or(0);
-    let finished = compare(first..first + SHORT_RUN_SEEDS, &Backend::ALL);
+    let finished = compare(first..first + SHORT_RUN_SEEDS, &Backend::ALL, "");
     assert!(finished > SHORT_RUN_SEEDS / 2, "only {finished} programs run to their end");
+}
+
+#[test]
+fn several_workers() {
+    let first = setting("KL1C_TEST_SEED").unwrap_or(0);
+    let middle = first + SHORT_RUN_SEEDS / 2;
+    assert!(compare(first..middle, &[Backend::Jit], "--workers=2") > 0);
+    assert!(compare(middle..first + SHORT_RUN_SEEDS, &[Backend::Jit], "--workers=4") > 0);
 }
 
 #[test]
@@ -43,12 +51,12 @@ fn long_run() {
     let (start, seconds) = (Instant::now(), setting("KL1C_TEST_SECONDS").unwrap_or(600));
     println!("The first seed is {first}.");
     let seeds = (first..).take_while(|_| start.elapsed().as_secs() < seconds);
-    let finished = compare(seeds, &[&Backend::ALL[..], &[Backend::Llvm(1)]].concat());
+    let finished = compare(seeds, &[&Backend::ALL[..], &[Backend::Llvm(1)]].concat(), "");
     println!("{finished} programs ran to their end, and agreed with the reference.");
 }
 
 /// Tries the program of each seed. Returns how many end with no goal having failed.
-fn compare(seeds: impl Iterator<Item = u64> + Send, backends: &[Backend]) -> u64 {
+fn compare(seeds: impl Iterator<Item = u64> + Send, backends: &[Backend], workers: &str) -> u64 {
     let extra = std::env::var("KL1C_TEST_OPTIONS").unwrap_or_default();
     let finished = AtomicU64::new(0);
     check_in_parallel(seeds, |seed| {
@@ -59,7 +67,7 @@ fn compare(seeds: impl Iterator<Item = u64> + Send, backends: &[Backend]) -> u64
             format!("--schedule=random:{seed} --gc-stress"),
             format!("--schedule=bounded:{} --heap=4k", 1 + seed % 7),
         ];
-        let options = options.map(|options| format!("{options} {extra}"));
+        let options = options.map(|options| format!("{options} {workers} {extra}"));
         let options = options.each_ref().map(String::as_str);
         if options[0].contains("--workers") && generate::needs_one_worker(seed) {
             return Vec::new();
