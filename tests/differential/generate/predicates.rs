@@ -87,8 +87,7 @@ impl Generator {
         self.text += &(text + "\n");
     }
 
-    /// Clauses that overlap, behind a predicate that waits until their inputs are ground. Its guard
-    /// reads them too, since it may have been another worker that found them so.
+    /// Clauses that overlap, behind a predicate that waits until their inputs are ground.
     fn overlapping(&mut self, signature: &Signature) {
         let (name, gate, inner) = (&signature.name, self.predicate_name(), self.predicate_name());
         let all: Vec<String> = signature.parameters.iter().map(|_| self.variable()).collect();
@@ -96,7 +95,7 @@ impl Generator {
         let all = all.join(", ");
         let mut text = format!(
             "{name}({all}) :- true | ground([{inputs}], ok, Done), {gate}(Done, {all}).\n\
-             {gate}(ok, {all}) :- [{inputs}] = [{inputs}] | {inner}({all}).\n"
+             {gate}(ok, {all}) :- true | {inner}({all}).\n"
         );
         for left in (0..self.rng.u32(2..9)).rev() {
             let passive = self.passive(signature, Form::Whole, left > 0);
