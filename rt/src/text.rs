@@ -1,7 +1,7 @@
 //! Terms as text: writing those on the heap, and building those that the reader yields.
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+use std::cell::{Cell, OnceCell, RefCell};
 
 use kl1c_syntax::{self as syntax, Name, TermKind, WriteOptions};
 use rustc_hash::FxHashMap;
@@ -13,6 +13,9 @@ use crate::goal::{Hook, flag};
 use crate::heap::Heap;
 use crate::layout::{REFERENCE, REGION_MASK, WORD_BYTES};
 use crate::term::{Address, Class, Term, View};
+
+/// A term is checked for a cycle once the writer has been shown this many elements of it.
+const SUSPICIOUS_ELEMENTS: usize = 1 << 18;
 
 /// Shows heap terms to the writer. It numbers unbound variables as it meets them.
 #[derive(Default)]
@@ -120,15 +123,48 @@ impl syntax::Terms for HeapTerms {
     }
 }
 
-/// Appends the text of a term. A cyclic term is refused, unless the options limit both its depth
-/// and its length.
+/// Appends the text of a term. A cyclic term is refused, unless the options cut it short.
 pub fn write(term: Term, options: &WriteOptions, out: &mut Vec<u8>) -> Result<(), Stop> {
-    let is_limited = options.max_depth.is_some() && options.max_length.is_some();
-    if !is_limited && is_cyclic(term) {
-        return Err(Stop::range("a cyclic term cannot be written"));
+    let terms = WatchedTerms {
+        terms: HeapTerms::default(),
+        whole: term,
+        elements: Cell::new(0),
+        is_cyclic: OnceCell::new(),
+    };
+    syntax::write_term(out, &terms, term, options);
+    match terms.is_cyclic.get() {
+        Some(true) => Err(Stop::range("a cyclic term cannot be written")),
+        _ => Ok(()),
     }
-    syntax::write_term(out, &HeapTerms::default(), term, options);
-    Ok(())
+}
+
+/// Shows one term to the writer, and ends the walk if it grows long and the term is cyclic. Limits
+/// on depth and length are no protection, since the text can grow with a power of them.
+struct WatchedTerms {
+    terms: HeapTerms,
+    whole: Term,
+    elements: Cell<usize>,
+    is_cyclic: OnceCell<bool>,
+}
+
+impl syntax::Terms for WatchedTerms {
+    type Term = Term;
+
+    fn view(&self, term: Term) -> syntax::View<'_, Term> {
+        if self.elements.get() > SUSPICIOUS_ELEMENTS
+            && *self.is_cyclic.get_or_init(|| is_cyclic(self.whole))
+        {
+            return syntax::View::Integer(0);
+        }
+        let view = self.terms.view(term);
+        let elements = match &view {
+            syntax::View::Compound(_, parts) | syntax::View::Vector(parts) => parts.len(),
+            syntax::View::String(text) | syntax::View::Variable(text) => text.len(),
+            _ => 0,
+        };
+        self.elements.update(|count| count + 1 + elements);
+        view
+    }
 }
 
 /// Puts a term that was read on the heap. `variable` gives the term for each occurrence of a

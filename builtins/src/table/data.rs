@@ -13,6 +13,7 @@ operations! {
     HashKeep: Body Pdss "hash(X, Hash, Same)" "+--" "Hash is a non-negative integer computed from X; Same is X.";
     Unbound: Body All "unbound(X, Result)" "?-" "Result is {X} if X is bound now, and otherwise a vector of two integers and X. Never waits.";
     IsGround: Guard Library "$is_ground(X)" "?" "X holds no unbound variable now. Never waits.";
+    IsCyclic: Guard Library "$is_cyclic(X)" "r" "X contains itself, or a term that does, as far as it is bound now.";
     Ground: Body Library "$ground(X, Done)" "?-" "Done is [] once X holds no unbound variable.";
 
     VectorSize: Guard All "vector(X, Size)" "r-" "X is a vector of Size elements.";

@@ -36,6 +36,7 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
             call.set(1, result);
         }
         DataOp::IsGround => return holds(compare::find_variable(&mut vec![first]).is_none()),
+        DataOp::IsCyclic => return holds(compare::is_cyclic(first)),
         DataOp::Ground => return ground(call),
 
         DataOp::Functor => {
