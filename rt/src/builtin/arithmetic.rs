@@ -1,6 +1,6 @@
 //! Assignments that compiled code could not finish in place: they had to wait, or they fault.
 
-use kl1c_builtins::{ArithmeticOp, BuiltinId, Domain, Fault, Lowering, Number};
+use kl1c_builtins::{ArithmeticOp, BuiltinId, Dialects, Domain, Fault, Lowering, Number};
 
 use super::{Call, Outcome, Stop, bound};
 use crate::abi::Code;
@@ -18,8 +18,9 @@ pub(crate) fn steps(site: &Code) -> impl DoubleEndedIterator<Item = Option<Arith
 /// The name of the built-in that does a site's outermost operation.
 pub(crate) fn name(site: &Code) -> &'static str {
     let lowering = steps(site).next_back().flatten().map(Lowering::Arithmetic);
-    let mut rows = BuiltinId::all().map(BuiltinId::get);
-    rows.find(|row| Some(row.lowering) == lowering).map_or(":=", |row| row.name())
+    let rows = BuiltinId::all().map(BuiltinId::get).filter(|row| Some(row.lowering) == lowering);
+    // Where KLIC has a second name for an operation, the one that every dialect knows is taken.
+    rows.min_by_key(|row| row.dialects != Dialects::All).map_or(":=", |row| row.name())
 }
 
 pub(super) fn run(call: &mut Call) -> Outcome {
