@@ -19,6 +19,7 @@ use std::sync::atomic::AtomicBool;
 
 use kl1c_builtins::DeviceOp;
 
+pub(crate) use streams::rescue_standard_output;
 pub use wait::Wait;
 
 use crate::builtin::{Call, Outcome, Stop};

@@ -4,6 +4,7 @@
 //! nothing of the compiler. It keeps no mutable global but the atom table.
 
 pub mod abi;
+mod allocator;
 mod array;
 mod atom;
 pub mod builtin;

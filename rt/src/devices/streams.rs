@@ -3,12 +3,12 @@
 //! A stream is a channel to read, a channel to write and the syntax of its terms. Every stream on
 //! standard input or output shares that channel, and so its buffer. Handles are never used twice.
 
-use std::cell::{RefCell, RefMut};
+use std::cell::{Cell, RefCell, RefMut};
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::PathBuf;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
@@ -23,6 +23,21 @@ const INTERRUPT_LATENCY: Duration = Duration::from_millis(100);
 
 /// How long the end of the run waits for the reader of a pipe or a socket that was left open.
 const PATIENCE: Duration = Duration::from_secs(10);
+
+thread_local! {
+    /// The standard output of this thread's machine, for [`rescue_standard_output`].
+    static STANDARD_OUTPUT: Cell<Weak<RefCell<Channel>>> = const { Cell::new(Weak::new()) };
+}
+
+/// Writes out what standard output holds, when the process has to end with no machine at hand.
+/// A second call does nothing.
+pub(crate) fn rescue_standard_output() {
+    if let Ok(Some(channel)) = STANDARD_OUTPUT.try_with(|output| output.take().upgrade())
+        && let Ok(mut channel) = channel.try_borrow_mut()
+    {
+        let _ = channel.drain(Some(PATIENCE));
+    }
+}
 
 /// The number by which the library names a stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -92,6 +107,7 @@ impl Streams {
             standard_channel(io::stdout().as_fd(), "standard output"),
             standard_channel(io::stderr().as_fd(), "standard error"),
         ];
+        STANDARD_OUTPUT.set(Rc::downgrade(&standard[1]));
         standard[2].borrow_mut().set_buffer_bytes(0);
         let [input, output, error] = standard.clone().map(Some);
         let open = FxHashMap::from_iter([
