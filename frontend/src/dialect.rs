@@ -55,7 +55,7 @@ pub(crate) fn of_files(sources: &Sources, files: &[FileId], options: &Options) -
     };
     let is_pdss = evidence.iter().any(|file| file.has_public)
         && !evidence.iter().flat_map(|file| &file.called).any(is_klics);
-    let by_default = |file: FileId| match sources.path(file).ends_with(".ghc") {
+    let by_default = |file: FileId| match sources.path(file).to_lowercase().ends_with(".ghc") {
         true => Dialect::Ghc,
         false if is_pdss => Dialect::Pdss,
         false => Dialect::Klic,
