@@ -14,6 +14,9 @@ use crate::index::{Place, PlaceId, Tree};
 use crate::plan::Plan;
 use crate::word::{Operand, Register, Type};
 
+/// A part that lies deeper than this in a pattern is taken to be shared. Finding out would keep
+/// every level above it in a register until the clause commits.
+const MAX_INHERITING_DEPTH: usize = 32;
 /// The most cells that one clause reuses.
 const MAX_REUSED: usize = 8;
 /// A place that lies deeper than this in an argument has its marks kept up in any case.
@@ -117,6 +120,11 @@ impl Lowering<'_, '_> {
 
     /// The value at a place, shared if anything on the way to it is.
     fn inherited(&mut self, decision: &mut Decision, values: &mut Values, place: PlaceId) -> Value {
+        let mut ancestors = std::iter::successors(Some(place), |&part| decision.tree.parent(part));
+        if ancestors.nth(MAX_INHERITING_DEPTH).is_some() {
+            let value = self.load(decision, place);
+            return self.code.shared(value);
+        }
         if let Some(&value) = values.get(&place) {
             return value;
         }
