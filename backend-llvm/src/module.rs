@@ -119,7 +119,7 @@ pub(crate) fn translate<'c>(
     }
     let word = context.i64_type();
     let words: Vec<_> = source.image.iter().map(|&value| word.const_int(value, false)).collect();
-    let image = module.add_global(word.array_type(words.len() as u32), None, "image");
+    let image = module.add_global(word.array_type(words.len() as u32), None, "kl1c.image");
     image.set_initializer(&word.const_array(&words));
     image.set_linkage(Linkage::Internal);
     image.set_alignment(16);
