@@ -4,10 +4,12 @@ CARGO ?= cargo
 KL1C := $(or $(CARGO_TARGET_DIR),target)/release/kl1c
 # How long `make test-long` goes on making up programs.
 TEST_SECONDS ?= 600
+# How long `make fuzz` runs each target.
+FUZZ_SECONDS ?= 1200
 # `FEATURES=mpi` builds, tests and checks the runtime for MPI too.
 FEATURES ?=
 
-.PHONY: build demo test test-long bench lint
+.PHONY: build demo test test-long bench lint dist fuzz
 
 # The optimised compiler.
 build:
@@ -37,3 +39,13 @@ lint:
 	@scripts/install-packages build lint $(FEATURES)
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --locked --features "$(FEATURES)" -- -D warnings
+
+# The release archive, which is tried once it is made.
+dist: build
+	$(CARGO) build --release --locked --features "$(FEATURES)" --example manual
+	archive=$$(dist/pack $(dir $(KL1C))) && dist/try "$$archive" && echo "Made $$archive"
+
+# Fuzzes the reader and the front end.
+fuzz:
+	@scripts/install-packages fuzz
+	fuzz/run $(FUZZ_SECONDS)
