@@ -1,0 +1,1 @@
+long image(long x) { return 2 * x + 2; }
