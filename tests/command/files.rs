@@ -128,3 +128,9 @@ fn a_string_keeps_the_bytes_of_its_encoding() {
     assert_eq!(scratch.run("a.out", &[]).stdout, bytes);
     scratch.kl1c(&["--encoding=klingon", "main.kl1"]).fails(1, "klingon");
 }
+
+#[test]
+fn an_extension_in_capitals_chooses_the_dialect() {
+    let scratch = Scratch::with(&[("MAIN.GHC", "main :- true | outstream([write(hello), nl]).\n")]);
+    assert_prints(&scratch, &["MAIN.GHC"], "hello\n");
+}

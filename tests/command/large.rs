@@ -105,3 +105,18 @@ fn running_out_of_memory_is_reported() {
     finish(&mut scratch.command("bash", &capped), b"").fails(1, "memory");
     assert_fails(&program("main :- new_vector(V, 100000000000000), show(V)."), 1, "memory");
 }
+
+#[test]
+fn a_text_that_outgrows_memory_is_reported_after_earlier_output() {
+    let scratch = program(&format!(
+        "main :- io:outstream([print(before), nl|Out]), double(60, \"{}\", Out).\n\
+         double(0, Term, Out) :- Out = [print(Term)].\n\
+         double(N, Term, Out) :- N > 0 | double(~(N - 1), f(Term, Term), Out).",
+        "x".repeat(1000)
+    ));
+    scratch.kl1c(&["main.kl1"]).succeeds();
+    let run =
+        finish(&mut scratch.command("bash", &["-c", "ulimit -d 400000 && exec ./a.out"]), b"");
+    run.fails(1, "out of memory");
+    assert_eq!(run.stdout, b"before\n");
+}
