@@ -40,6 +40,8 @@ pub enum Entry {
     /// `(site)`: runs the guard in the slots. The status is [`HOLDS`], [`FAILS`], or what to wait
     /// for.
     Test,
+    /// `(site)`: as `Test`, for the guard that two terms are the same. It is far the commonest.
+    Same,
     /// `(address)`: an old word now holds a young pointer.
     Remember,
     /// `(operation, numbers)`: applies an arithmetic operation to the raw numbers in the first

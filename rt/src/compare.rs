@@ -1,6 +1,6 @@
 //! Walks that only read terms: equality, the standard order, hashing and groundness.
 //!
-//! None recurses, and each ends on cyclic terms.
+//! None recurses without a small bound, and each ends on cyclic terms.
 
 use std::cmp::Ordering;
 use std::hash::Hasher;
@@ -11,9 +11,12 @@ use rustc_hash::{FxHashSet, FxHasher};
 use crate::array::Array;
 use crate::atom::Atom;
 use crate::heap::Heap;
-use crate::term::{Term, View};
+use crate::layout::{BOXED, FUNCTOR, KIND_MASK, LIST, REFERENCE};
+use crate::term::{Term, View, detail};
 use crate::unify::{Meeting, Pairs};
 
+/// A glance at two terms opens no more pairs of structures than this.
+const GLANCE_STEPS: u32 = 64;
 /// A hash looks at no more subterms than this.
 const MAX_HASHED_TERMS: usize = 1 << 12;
 /// After this many steps the search for a variable starts to note where it has been.
@@ -53,6 +56,40 @@ pub(crate) fn same(
         next = pairs.pop();
     }
     if undecided.is_empty() { Ok(true) } else { Err(heap.list(&undecided, Term::NIL)) }
+}
+
+/// Whether two small terms of lists and functors are the same, if that is plain before any variable
+/// or other object is met. Every dialect then agrees.
+#[inline]
+pub(crate) fn same_at_a_glance(left: Term, right: Term) -> Option<bool> {
+    /// It recurses only as deep as `steps` lasts.
+    fn glance(mut left: Term, mut right: Term, steps: &mut u32) -> Option<bool> {
+        loop {
+            (left, right) = (left.resolve(), right.resolve());
+            let (first, last) = match (left.tag(), right.tag()) {
+                (REFERENCE, _) | (_, REFERENCE) => return None,
+                (LIST, LIST) => (0, 1),
+                (BOXED, BOXED) => match left.address().get() {
+                    found if found & KIND_MASK != FUNCTOR => return None,
+                    found if found == right.address().get() => (1, detail(found)),
+                    _ => return Some(false),
+                },
+                _ => return Some(left == right),
+            };
+            *steps = steps.checked_sub(1)?;
+            let parts =
+                |word: usize| (left.address().at(word).term(), right.address().at(word).term());
+            for (x, y) in (first..last).map(parts) {
+                let is_same =
+                    if x.is_pointer() || y.is_pointer() { glance(x, y, steps)? } else { x == y };
+                if !is_same {
+                    return Some(false);
+                }
+            }
+            (left, right) = parts(last);
+        }
+    }
+    glance(left, right, &mut { GLANCE_STEPS })
 }
 
 /// A number whose sign is the standard order of two terms. For strings it is one more than the

@@ -8,6 +8,7 @@
 use kl1c_builtins::{ArithmeticOp, Domain, Number, Semantics};
 
 use crate::abi::{Code, Entry, FAILS, HOLDS, NO_CLAUSE, NO_FUEL, RETRY, Registers};
+use crate::compare::same_at_a_glance;
 use crate::exception::Exception;
 use crate::layout::FUEL_UNIT;
 use crate::machine::Machine;
@@ -19,6 +20,7 @@ pub(crate) fn table() -> [usize; Entry::COUNT] {
     table[Entry::Unify as usize] = unify as *const () as usize;
     table[Entry::Run as usize] = run as *const () as usize;
     table[Entry::Test as usize] = test as *const () as usize;
+    table[Entry::Same as usize] = same as *const () as usize;
     table[Entry::Remember as usize] = remember as *const () as usize;
     table[Entry::Compute as usize] = compute as *const () as usize;
     table
@@ -81,6 +83,19 @@ entry! {
 entry! {
     fn run(machine, site: &'static Code) {
         machine.run_site(site);
+    }
+}
+
+unsafe extern "C" fn same(heap: u64, fuel: i64, site: &'static Code) -> Registers {
+    // SAFETY: By the module's condition, these are the running machine's registers.
+    unsafe {
+        let machine = Machine::at(heap);
+        machine.exchange.status = match same_at_a_glance(machine.slot(0), machine.slot(1)) {
+            Some(true) => HOLDS,
+            Some(false) => FAILS,
+            None => return test(heap, fuel, site),
+        };
+        Registers { heap, fuel }
     }
 }
 

@@ -485,7 +485,10 @@ impl Lowering<'_, '_> {
         let slots: Vec<(usize, Operand)> =
             positions(false).zip(inputs.iter().map(|input| input.operand)).collect();
         self.code.fill_slots(&slots);
-        self.code.call_runtime(Entry::Test, &[site]);
+        self.code.call_runtime(
+            if how == Some(How::Data(DataOp::Same)) { Entry::Same } else { Entry::Test },
+            &[site],
+        );
         let status = self.code.status();
         self.code.leave_if(Relation::Equal, status, FAILS, fails);
         self.code.require(Relation::Equal, status, HOLDS, waits);

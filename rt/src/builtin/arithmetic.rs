@@ -10,6 +10,8 @@ use crate::term::{Term, View};
 /// Expressions whose stack is no deeper than this are evaluated without allocating.
 const SHALLOW: usize = 8;
 
+pub(crate) const DIVISION_BY_ZERO: &str = "division by zero";
+
 /// The steps of a site's postfix code: an operation, or none to take the next argument.
 pub(crate) fn steps(site: &Code) -> impl DoubleEndedIterator<Item = Option<ArithmeticOp>> {
     site.words().iter().map(|&word| Some(ArithmeticOp::ALL[(word as usize).checked_sub(1)?]))
@@ -88,7 +90,7 @@ fn explain(op: ArithmeticOp, fault: Fault, origins: [usize; 2], bits: u32) -> St
         Fault::Overflow => {
             (BuiltinFault::Integer, format!("the result of `{symbol}` does not fit in {bits} bits"))
         }
-        Fault::DivisionByZero => (BuiltinFault::Integer, "division by zero".to_owned()),
+        Fault::DivisionByZero => (BuiltinFault::Integer, DIVISION_BY_ZERO.to_owned()),
         Fault::ShiftWidth => {
             (BuiltinFault::Range, format!("a shift width must be from 0 to {}", bits - 1))
         }

@@ -4,6 +4,7 @@ use kl1c_syntax::quote_atom;
 
 use super::{Printer, place};
 use crate::abi::CodeKind;
+use crate::builtin::arithmetic::DIVISION_BY_ZERO;
 use crate::exception::Exception;
 
 impl Exception {
@@ -11,6 +12,10 @@ impl Exception {
         let printer = Printer::default();
         let (_, _, class) = self.class();
         let (site, title, goal) = match self {
+            // PDSS counts a division by zero as an overflow, but no one would call it that.
+            Exception::Builtin { site, reason, arguments, .. } if reason == DIVISION_BY_ZERO => {
+                (site, reason.clone(), Some(printer.goal(site, arguments)))
+            }
             Exception::Builtin { site, reason, arguments, .. } => {
                 (site, format!("{class}: {reason}"), Some(printer.goal(site, arguments)))
             }
