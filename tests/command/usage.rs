@@ -111,8 +111,10 @@ fn an_executable_needs_only_libc_and_libm() {
     scratch.kl1c(&["main.kl1"]).succeeds();
     let dynamic = finish(&mut scratch.command("readelf", &["-d", "a.out"]), b"").succeeds();
     let needed: Vec<&str> = dynamic.lines().filter(|line| line.contains("NEEDED")).collect();
-    let is_basic =
-        |line: &&str| ["[libc.", "[libm.", "[ld-"].iter().any(|name| line.contains(name));
+    let is_basic = |line: &&str| {
+        ["[libc.", "[libm.", "[ld-"].iter().any(|name| line.contains(name))
+            || cfg!(feature = "mpi") && line.contains("[libmpi.")
+    };
     assert!(!needed.is_empty() && needed.iter().all(is_basic), "{needed:?}");
 }
 
