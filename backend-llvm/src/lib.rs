@@ -129,11 +129,17 @@ fn target_machine(level: u8) -> Result<TargetMachine, String> {
 }
 
 /// Keeps constants where they are used. No register survives a call, so those that are hoisted out
-/// of a loop would all be made again after each call in it.
+/// of a loop would all be made again after each call in it. Also picks the block layout that
+/// moves cold blocks out of loops, which the default leaves among the hot ones.
 fn tune_code_generator() {
     static ONCE: std::sync::Once = std::sync::Once::new();
-    let options = [c"kl1c", c"-disable-machine-licm", c"-disable-constant-hoisting"]
-        .map(std::ffi::CStr::as_ptr);
+    let options = [
+        c"kl1c",
+        c"-disable-machine-licm",
+        c"-disable-constant-hoisting",
+        c"-enable-ext-tsp-block-placement",
+    ]
+    .map(std::ffi::CStr::as_ptr);
     // SAFETY: The array holds so many C strings, and LLVM's options are set only this once.
     ONCE.call_once(|| unsafe {
         inkwell::llvm_sys::support::LLVMParseCommandLineOptions(

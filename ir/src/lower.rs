@@ -17,6 +17,7 @@ mod decide;
 mod function;
 mod image;
 mod inline;
+mod mirror;
 mod process;
 mod structures;
 mod stub;

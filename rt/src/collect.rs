@@ -13,6 +13,11 @@ const NURSERY_BYTES_PER_ROOT: u64 = 64;
 const SLICES_PER_SEARCH: u64 = 16;
 const LIVE_BYTES_PER_SLICE: u64 = 32 << 10;
 
+/// A nursery with less than this in it stays in the cache however its cells lie.
+const MIN_SCATTERED_BYTES: u64 = 256 << 10;
+/// A nursery that does not fill is collected after so many reductions for each of its bytes.
+const REDUCTIONS_PER_BYTE: u64 = 4;
+
 impl Machine {
     /// Collects if the heap, the program or the passing of time asks for it.
     pub(crate) fn collect_if_due(&mut self, is_slice_over: bool) {
@@ -27,7 +32,7 @@ impl Machine {
             for after in std::mem::take(&mut self.collection_requests) {
                 self.unify(after, words, &SERVICE);
             }
-        } else if self.heap.wants_collection() {
+        } else if self.heap.wants_collection() || is_slice_over && self.may_be_scattered() {
             let count = self.heap.counts.minor_collections;
             let is_stress_major = self.options.gc_stress
                 && self.heap.counts.major_collections * (8 + (self.heap.used_bytes() >> 12))
@@ -36,9 +41,18 @@ impl Machine {
         }
     }
 
+    /// Code that reuses its cells allocates nothing, so the gaps that it leaves between them would
+    /// never close, and each step along a list would miss the cache.
+    fn may_be_scattered(&self) -> bool {
+        let bytes = self.heap.young_bytes();
+        let reductions = (self.fuel.reductions() - self.fuel.collected_at) as u64;
+        bytes >= MIN_SCATTERED_BYTES && reductions > bytes * REDUCTIONS_PER_BYTE
+    }
+
     /// Collects garbage. No native frame of KL1 code may be alive.
     pub fn collect(&mut self, is_major: bool) {
         self.spare_goal = Goal::NONE;
+        self.fuel.collected_at = self.fuel.reductions();
         if is_major {
             self.drop_goals_of_ended_shoens();
         }

@@ -48,7 +48,9 @@ impl Builder {
     pub(super) fn finish(mut self, source: Option<(String, u32)>) -> (Function, usize) {
         let mut before = vec![0; self.allocated.len()];
         let mut most = 0;
-        for block in self.function.reverse_postorder() {
+        let order = self.function.reverse_postorder();
+        self.spread_cold(&order);
+        for block in order {
             let after = before[block.index()] + self.allocated[block.index()];
             most = most.max(after);
             for next in self.function.blocks[block.index()].terminator.successors() {
@@ -57,6 +59,17 @@ impl Builder {
         }
         self.function.source = source;
         (self.function, most)
+    }
+
+    /// Marks as cold each block that leads only to cold ones, so that the branch to it is weighed.
+    fn spread_cold(&mut self, order: &[BlockId]) {
+        let blocks = &mut self.function.blocks;
+        for block in order[1..].iter().rev() {
+            let next = blocks[block.index()].terminator.successors();
+            if !next.is_empty() && next.iter().all(|next| blocks[next.index()].is_cold) {
+                blocks[block.index()].is_cold = true;
+            }
+        }
     }
 
     pub(super) fn register(&mut self, kind: Type) -> Register {

@@ -85,6 +85,9 @@ impl Lowering<'_, '_> {
                 Target::Nowhere => self.code.allocate(1),
             }));
         }
+        if let Some(exchange) = self.exchange {
+            exchange.apply(&mut self.code, &mut destinations);
+        }
         let sink = if let Sink::Store(_) = sink { Sink::Store(destinations) } else { sink.clone() };
         match self.inlining(tail.callee, true) {
             Some(inlining) => self.inline(tail.callee, &inputs, &inlining, &sink),

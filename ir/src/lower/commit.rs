@@ -163,7 +163,7 @@ impl Lowering<'_, '_> {
         let registers: Vec<Register> =
             parts.iter().map(|_| self.code.register(Type::Word)).collect();
         let (cell, copy, done) =
-            (self.code.register(Type::Word), self.code.block(), self.code.block());
+            (self.code.register(Type::Word), self.code.cold_block(), self.code.block());
 
         self.code.require_young(pointer, UNIQUE, UNIQUE, copy);
         let address = self.code.add(pointer, -((tag | UNIQUE) as i64));

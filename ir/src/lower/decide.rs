@@ -29,7 +29,7 @@ pub(super) struct Decision<'t> {
     pub(super) loaded: Loaded,
     /// For each node that an edge leads to, its block and what is loaded on every such edge.
     entries: Vec<Option<(BlockId, Loaded)>>,
-    otherwise: Otherwise<'t>,
+    pub(super) otherwise: Otherwise<'t>,
 }
 
 impl Lowering<'_, '_> {
@@ -82,7 +82,12 @@ impl Lowering<'_, '_> {
                     self.switch(&mut decision, *place, cases, *otherwise, *unbound)
                 }
                 Node::Compare { domain, sides, orderings, yes, no } => {
-                    self.compare(&mut decision, *domain, *sides, *orderings, [*yes, *no])
+                    match self.mirror(&decision, &shape.plans, node, sink) {
+                        Some(mirror) => self.commit_mirrored(&mut decision, &mirror),
+                        None => {
+                            self.compare(&mut decision, *domain, *sides, *orderings, [*yes, *no])
+                        }
+                    }
                 }
                 Node::Compute(place, done, fault) => {
                     self.compute(&mut decision, *place, *done, *fault)

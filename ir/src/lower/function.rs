@@ -10,6 +10,7 @@ use kl1c_syntax::Span;
 
 use super::builder::Builder;
 use super::image::{Site, address};
+use super::mirror::Exchange;
 use super::terms::{Fact, Value};
 use super::{Unit, Variant};
 use crate::word::{
@@ -51,6 +52,7 @@ pub(super) fn lower(unit: &mut Unit, variant: &Variant) -> Function {
         reducing: vec![predicate],
         inlining_budget: INLINING_BUDGET,
         joins: Vec::new(),
+        exchange: None,
         span,
     };
     lowering.at(span);
@@ -93,6 +95,8 @@ pub(super) struct Lowering<'u, 'p> {
     pub(super) reducing: Vec<PredId>,
     pub(super) inlining_budget: usize,
     pub(super) joins: Vec<Join>,
+    /// While one clause stands for its mirror image too, the exchange that its last call undoes.
+    pub(super) exchange: Option<Exchange>,
     /// The source of what is being lowered.
     pub(super) span: Span,
 }

@@ -1,4 +1,4 @@
-//! Inlines small predicates, conditional branches, and the base cases of recursions.
+//! Inlines small predicates, conditional branches, and a level or the base cases of recursions.
 //!
 //! Only the quick way through the callee is inlined. At anything else (a variable, a failure, a
 //! clause that was left out) the code makes the real call after all, which starts afresh.
@@ -14,6 +14,7 @@ use crate::word::{Register, Type};
 /// The largest predicate that is inlined whole, and the largest conditional branch.
 const MAX_SIZE: usize = 40;
 const MAX_BRANCH_SIZE: usize = 200;
+
 /// The most that the base cases of a recursion, with their tests, may measure.
 const MAX_BASE_SIZE: usize = 20;
 
@@ -44,7 +45,10 @@ impl Lowering<'_, '_> {
             return None;
         }
         let is_recursive = self.reducing.contains(&callee) || unit.graph.calls_itself(callee);
-        let inlining = if !is_recursive && (is_branch || shape.size <= MAX_SIZE) {
+        let is_small = shape.size <= MAX_SIZE;
+        // One level of a small branching recursion saves most of its calls.
+        let is_unrolled = !is_last && callee == own && self.reducing.len() == 1;
+        let inlining = if is_small && (is_unrolled || !is_recursive) || is_branch && !is_recursive {
             Inlining { is_left_out: left_out(&shape.tree.nodes, |_| true), size: shape.size }
         } else if !is_last && unit.graph.are_mutually_recursive(own, callee) {
             // Half the calls of a branching recursion end at once.

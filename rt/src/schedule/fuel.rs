@@ -41,6 +41,8 @@ pub(crate) struct Fuel {
     pub(crate) allowance_end: i64,
     /// The reduction count at which the time slice ends.
     slice_end: i64,
+    /// The reduction count at the last collection.
+    pub(crate) collected_at: i64,
     /// How often the main strand's slice has been doubled.
     backoff: u32,
     stack_base: u64,
@@ -58,6 +60,7 @@ impl Fuel {
             turn_end: i64::MAX,
             allowance_end: i64::MAX,
             slice_end: SLICE,
+            collected_at: 0,
             backoff: 0,
             stack_base: 0,
             depth_bytes: DEPTH_BYTES,
