@@ -9,6 +9,7 @@ mod arithmetic;
 mod calls;
 mod guards;
 mod predicates;
+mod splits;
 mod types;
 mod values;
 
@@ -120,6 +121,9 @@ impl Generator {
             self.invoke(&mut apart, &signature, vec![None; signature.parameters.len()], 2);
             scope.variables.extend(apart.variables);
             scope.goals.extend(apart.goals);
+        }
+        if self.chance(30) {
+            self.split(&mut scope);
         }
         scope.goals.push(format!("io:outstream([print({}), nl])", scope.leftovers()));
         let body = self.conjunction(scope.goals);
