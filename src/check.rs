@@ -23,6 +23,7 @@ use kl1c_ir::analysis::modes::Modes;
 use kl1c_ir::analysis::positions::{Positions, View};
 use kl1c_syntax::Term;
 
+pub(crate) use self::cross_reference::declared_modules;
 use self::variables::{Form, Selection};
 use crate::cli::LanguageOptions;
 use crate::error::show;

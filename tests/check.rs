@@ -118,3 +118,19 @@ fn the_shell_can_update_a_module_and_is_told_of_a_wrong_mode() {
     assert!(matches!(run("lists."), Err(Error::Usage(_))));
     assert!(matches!(varchk(&files, "two", "long", &language), Err(Error::Usage(_))));
 }
+
+#[test]
+fn each_file_is_quoted_for_its_own_clauses() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("a.kl1"), ":- module a.\np(One) :- true.\n").unwrap();
+    std::fs::write(folder.path().join("b.kl1"), ":- module b.\n\nlonger(1, Two).\n").unwrap();
+    let (_, output) = check(folder.path(), &["--varchk", "--form=s", "a.kl1", "b.kl1"]);
+    assert!(output.ends_with("b.kl1:3: b:longer/2\n  occurs once: Two\n    longer(1, Two).\n"));
+}
+
+#[test]
+fn a_comparison_is_listed_as_a_built_in_of_its_dialect() {
+    let program = ":- module m.\n:- public p/1.\np(X) :- X > 0, X $=< 1.0 | true.\n";
+    let (_, output) = check_text(program, &["--xref=guard"]);
+    assert!(output.contains("  less_than/2") && output.contains("floating_point_not_less_than/2"));
+}

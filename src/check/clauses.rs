@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use kl1c_frontend::Diagnostic;
 use kl1c_frontend::core::{PredId, Program};
+use kl1c_frontend::{Diagnostic, indicator};
 use kl1c_ir::analysis::cases::{self, MissingCase};
 use kl1c_ir::analysis::positions::{Positions, View, is_disabled};
 use kl1c_ir::index::{Node, Tree};
 
-use super::names::{indicator, owner, pattern, symbol_text, user_predicates};
+use super::names::{owner, pattern, symbol_text, user_predicates};
 
 /// A warning for each clause that no goal can commit to.
 pub(super) fn never_chosen(program: &Program) -> Vec<Diagnostic> {

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use kl1c_frontend::Diagnostic;
 use kl1c_frontend::core::{DeclaredMode, GoalKind, VarId};
+use kl1c_frontend::{Diagnostic, indicator};
 use kl1c_ir::analysis::modes::{Cause, Claim, Conflict};
 use kl1c_ir::analysis::positions::{PositionId, Positions};
 use kl1c_syntax::Span;
 
-use super::names::{indicator, is_library, qualified, symbol_text};
+use super::names::{is_library, qualified, symbol_text};
 use super::variables::{misspelling, singletons};
 
 /// The most places that one warning shows.

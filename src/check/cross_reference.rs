@@ -1,142 +1,20 @@
 //! The cross reference: a check of the calls between predicates, and tables of who uses what.
 
+mod mode;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use kl1c_frontend::core::{PredId, Program};
-use kl1c_frontend::{Sources, nearest};
-use kl1c_syntax::{Dialect, FileId, Name, Operators, Reader, Span, Term, TermKind};
-use kl1c_syntax::{TokenKind, decode, quote_atom, tokens};
+use kl1c_frontend::{Sources, indicator, nearest};
+use kl1c_syntax::{Dialect, Name, Span, TokenKind, decode, quote_atom, tokens};
 
-use super::names::{indicator, place, qualified, written_predicates};
+pub(super) use self::mode::Mode;
+use super::names::{place, qualified, written_predicates};
 use super::references::{self, Kind, References, Target};
 use crate::inputs::SourceFile;
 
 /// Only so many undefined predicates get a search for a near name, which reads every name.
 const MAX_SEARCHES: usize = 100;
-
-/// What a cross reference is to show.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Mode {
-    /// The kinds of thing to list in full.
-    kinds: Vec<Kind>,
-    /// The single things to list.
-    items: Vec<Item>,
-    /// Whether to leave out the predicates of each module.
-    is_short: bool,
-    /// Whether a module replaces an earlier one of its name in silence.
-    is_update: bool,
-}
-
-#[derive(Clone, Debug)]
-enum Item {
-    Module(Name),
-    Predicate(Name, Name, usize),
-    /// A body built-in, or a predicate of any module.
-    Unqualified(Name, usize),
-    Guard(Name, usize),
-}
-
-impl Mode {
-    /// Reads a mode from a command line.
-    pub(super) fn parse(text: &str) -> Result<Mode, String> {
-        let text = format!("{text} .");
-        let mut reader = Reader::new(text.as_bytes(), FileId(0), Dialect::Klic);
-        match reader.next_term(&Operators::standard(Dialect::Klic)) {
-            Some(Ok(term)) => Mode::of(&term),
-            Some(Err(error)) => Err(error.message),
-            None => Err("the mode is empty".to_owned()),
-        }
-    }
-
-    pub(super) fn of(term: &Term) -> Result<Mode, String> {
-        use Kind::*;
-        let listing = |kinds: &[Kind]| Ok(Mode { kinds: kinds.to_vec(), ..Mode::default() });
-        let inner = |arguments: &[Term]| arguments.first().map_or(Ok(Mode::default()), Mode::of);
-        match (shape(term), &term.kind) {
-            (("c" | "check" | "[]", []), _) => listing(&[]),
-            (("l" | "list", []), _) => listing(&[Defined]),
-            (("s" | "system", []), _) => listing(&[Library]),
-            (("b" | "builtin", []), _) => listing(&[BodyBuiltin]),
-            (("g" | "guard", []), _) => listing(&[GuardBuiltin]),
-            (("a" | "all", []), _) => {
-                listing(&[Defined, Library, BodyBuiltin, GuardBuiltin, Foreign])
-            }
-            (("short", rest @ ([] | [_])), _) => Ok(Mode { is_short: true, ..inner(rest)? }),
-            (("update", rest @ ([] | [_])), _) => Ok(Mode { is_update: true, ..inner(rest)? }),
-            (_, TermKind::List(items, tail)) if matches!(shape(tail), ("[]", [])) => {
-                let item = |term: &Term| {
-                    Item::of(term).ok_or_else(|| {
-                        format!(
-                            "`{term}` is none of Module, Name/Arity, Module:Name/Arity and \
-                             guard(Name/Arity)"
-                        )
-                    })
-                };
-                let items = items.iter().map(item).collect::<Result<_, _>>()?;
-                Ok(Mode { items, ..Mode::default() })
-            }
-            _ => Err(format!(
-                "`{term}` is no mode of xref: the modes are check, list, system, builtin, guard, \
-                 all, a list of things to look for, short, short(Mode), update and update(Mode)"
-            )),
-        }
-    }
-}
-
-impl Item {
-    fn of(term: &Term) -> Option<Item> {
-        let atom = |term: &Term| match &term.kind {
-            TermKind::Atom(name) => Some(name.clone()),
-            _ => None,
-        };
-        match shape(term) {
-            ("guard", [inner]) => match Item::of(inner)? {
-                Item::Unqualified(name, arity) => Some(Item::Guard(name, arity)),
-                _ => None,
-            },
-            (":", [module, inner]) => match Item::of(inner)? {
-                Item::Unqualified(name, arity) => Some(Item::Predicate(atom(module)?, name, arity)),
-                _ => None,
-            },
-            ("/", [name, Term { kind: TermKind::Integer(arity), .. }]) => {
-                let arity = usize::try_from(*arity).ok()?;
-                match shape(name) {
-                    (":", [module, name]) => {
-                        Some(Item::Predicate(atom(module)?, atom(name)?, arity))
-                    }
-                    _ => Some(Item::Unqualified(atom(name)?, arity)),
-                }
-            }
-            _ => atom(term).map(Item::Module),
-        }
-    }
-
-    fn selects(&self, target: &Target) -> bool {
-        let is_named = |name: &Name, arity: &usize| target.name == *name && target.arity == *arity;
-        let is_in = |module: &Name| target.module.as_ref() == Some(module);
-        match self {
-            Item::Module(module) => is_in(module),
-            Item::Predicate(module, name, arity) => is_in(module) && is_named(name, arity),
-            Item::Unqualified(name, arity) => {
-                target.kind != Kind::GuardBuiltin && is_named(name, arity)
-            }
-            Item::Guard(name, arity) => target.kind == Kind::GuardBuiltin && is_named(name, arity),
-        }
-    }
-}
-
-/// The name and arguments of a term. In `pdss`, `f(a)` may come as the vector `{f, a}`.
-fn shape(term: &Term) -> (&str, &[Term]) {
-    match &term.kind {
-        TermKind::Atom(name) => (name.as_str(), &[]),
-        TermKind::Compound(name, arguments) => (name.as_str(), arguments),
-        TermKind::Vector(parts) => match &parts[..] {
-            [Term { kind: TermKind::Atom(name), .. }, rest @ ..] => (name.as_str(), rest),
-            _ => ("", &[]),
-        },
-        _ => ("", &[]),
-    }
-}
 
 /// Drops each file whose modules are all defined again by later files, and says so unless the
 /// mode is `update`.
@@ -155,7 +33,8 @@ pub(super) fn drop_replaced(files: &mut Vec<SourceFile>, mode: &Mode) -> String 
     cautions.into_iter().rev().collect()
 }
 
-fn declared_modules(file: &SourceFile) -> BTreeSet<Name> {
+/// The modules that a source declares.
+pub(crate) fn declared_modules(file: &SourceFile) -> BTreeSet<Name> {
     let Ok(decoded) = decode(&file.bytes, file.encoding.as_deref()) else { return BTreeSet::new() };
     let tokens = tokens(decoded.text.as_bytes(), file.dialect.unwrap_or(Dialect::Klic));
     let declared = tokens.split(|token| token.kind == TokenKind::FullStop).filter_map(|clause| {

@@ -1,14 +1,9 @@
 //! How the static tools write the names of things and the places where they stand.
 
-use kl1c_frontend::Sources;
 use kl1c_frontend::core::{PredId, Program};
+use kl1c_frontend::{Sources, indicator};
 use kl1c_ir::analysis::positions::{Step, Symbol};
-use kl1c_syntax::{Name, Span, quote_atom};
-
-/// `name/arity`.
-pub(super) fn indicator(name: &Name, arity: usize) -> String {
-    format!("{}/{arity}", quote_atom(name.bytes()))
-}
+use kl1c_syntax::{Span, quote_atom};
 
 /// The predicate that the user wrote, given it or one that was made of a branch in it.
 pub(super) fn owner(program: &Program, id: PredId) -> PredId {

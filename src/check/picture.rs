@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use kl1c_frontend::core::Program;
+use kl1c_frontend::indicator;
 use kl1c_syntax::{Name, quote_atom};
 
-use super::names::{indicator, written_predicates};
+use super::names::written_predicates;
 use super::references::{self, Kind, Target};
 
 /// The user's predicates and those that they call, with a box around each module.

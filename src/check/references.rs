@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
-use kl1c_builtins::{BuiltinId, Lowering};
+use kl1c_builtins::{BuiltinId, Comparison, Dialects, Domain, Lowering};
 use kl1c_frontend::core::{Expression, GoalKind, GuardKind, PredId, Program};
-use kl1c_syntax::{Name, Span, quote_atom};
+use kl1c_frontend::indicator;
+use kl1c_syntax::{Dialect, Name, Span, quote_atom};
 
-use super::names::{indicator, is_library, owner, user_predicates};
+use super::names::{is_library, owner, user_predicates};
 
 /// Where the thing that a goal or a test names is to be found.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -85,7 +86,8 @@ pub(super) fn find(program: &Program) -> References {
                     GuardKind::Match(..) => {}
                     GuardKind::Test(class, _) => builtins.extend(row(Lowering::Test(*class))),
                     GuardKind::Compare(comparison, left, right) => {
-                        builtins.extend(row(Lowering::Compare(left.domain(), *comparison)));
+                        let dialect = program[program[id].module].dialect;
+                        builtins.extend(comparison_row(left.domain(), *comparison, dialect));
                         [left, right].into_iter().for_each(|side| operations(side, &mut builtins));
                     }
                     GuardKind::Assign(_, expression) => operations(expression, &mut builtins),
@@ -131,6 +133,18 @@ pub(super) fn find(program: &Program) -> References {
 /// The built-in that is compiled in this way, if one has a name.
 fn row(lowering: Lowering) -> Option<BuiltinId> {
     BuiltinId::all().find(|id| id.get().lowering == lowering)
+}
+
+/// The built-in for a comparison. Where the dialect has none, `X > Y` stands for `Y < X`.
+fn comparison_row(domain: Domain, comparison: Comparison, dialect: Dialect) -> Option<BuiltinId> {
+    let mirrored = match comparison {
+        Comparison::Greater => Comparison::Less,
+        Comparison::LessOrEqual => Comparison::GreaterOrEqual,
+        other => other,
+    };
+    let is_known = |id: &BuiltinId| dialect != Dialect::Pdss || id.get().dialects != Dialects::Klic;
+    let own = row(Lowering::Compare(domain, comparison)).filter(is_known);
+    own.or_else(|| row(Lowering::Compare(domain, mirrored)))
 }
 
 /// Adds the built-ins for which the operators of an expression stand.

@@ -112,6 +112,7 @@ pub(super) fn listing(
             let dialect = program[program[clause.predicate].module].dialect;
             let mut tokens = tokens(sources.text(span.file).as_bytes(), dialect);
             tokens.retain(|token| token.kind != TokenKind::Comment);
+            tokens.iter_mut().for_each(|token| token.span.file = span.file);
             tokens
                 .split_inclusive(|token| token.kind == TokenKind::FullStop)
                 .map(Vec::from)
