@@ -52,8 +52,8 @@ struct Shell {
     packages: Vec<Package>,
     /// The module to which typed clauses go.
     typing_into: Name,
-    /// An `otherwise` that was typed, and waits for its clause.
-    has_otherwise: bool,
+    /// The text of an `otherwise` or `alternatively` that was typed, and waits for its clause.
+    separator: String,
     /// Whether `ghcdcompile` was used last, so that `ghc` sets no bound.
     is_depth_first: bool,
     /// The goals that the last unfinished task left, for Graphviz.
@@ -76,7 +76,7 @@ pub(crate) fn run(options: &ShellOptions) -> Result<i32, Error> {
         operators: OperatorTables::default(),
         packages: Vec::new(),
         typing_into: modules::MAIN.into(),
-        has_otherwise: false,
+        separator: String::new(),
         is_depth_first: false,
         last_network: None,
         is_halting: false,

@@ -123,15 +123,34 @@ Input that has been typed and not yet sent is kept."
   (interactive)
   (kl1-shell-send "help."))
 
+(defun kl1-shell--pause (&rest answers)
+  "Pause the running task, and give each of ANSWERS to the shell."
+  (let ((process (get-buffer-process (kl1-shell--buffer))))
+    (quit-process process t)
+    (dolist (answer answers)
+      (comint-simple-send process answer))))
+
+(defun kl1-shell--idle-p ()
+  "Whether the shell waits for a command."
+  (with-current-buffer (kl1-shell--buffer)
+    (save-excursion
+      (goto-char (process-mark (get-buffer-process (current-buffer))))
+      (forward-line 0)
+      (looking-at-p kl1-shell-prompt-regexp))))
+
 (defun kl1-shell-collect ()
-  "Collect garbage."
+  "Collect garbage, also in the middle of a task."
   (interactive)
-  (kl1-shell-send "gc."))
+  (if (kl1-shell--idle-p)
+      (kl1-shell-send "gc.")
+    (kl1-shell--pause "e" "gc." "")))
 
 (defun kl1-shell-statistics ()
-  "Show the use of memory, and the counts so far."
+  "Show the reductions of the running task, or else the memory and all counts."
   (interactive)
-  (kl1-shell-send "stat."))
+  (if (kl1-shell--idle-p)
+      (kl1-shell-send "stat.")
+    (kl1-shell--pause "")))
 
 (defun kl1-shell-insert-predicate ()
   "Insert the first MODULE:NAME of the nearest line that has one."

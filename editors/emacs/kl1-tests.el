@@ -122,8 +122,10 @@ sign(_, Y) :- Y = none.
     (kl1-shell-send "m:twice(21, Y) | Y.")
     (kl1-tests-await-shell "Y = 42")
     (with-current-buffer kl1-shell-buffer-name
-      (kl1-shell-send "m:spin.")
+      (kl1-shell-send "setenv(reduction, none); m:spin.")
       (kl1-tests-await (lambda () (string-match-p "started" (buffer-string))))
+      (kl1-tests-press "C-c C-t")
+      (kl1-tests-await (lambda () (string-match-p "has made [0-9]+ reductions" (buffer-string))))
       (kl1-tests-press "C-c C-z")
       (kl1-tests-await-shell "started")
       (kl1-shell-send "m:twice(50, Z) | Z.")

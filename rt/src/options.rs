@@ -8,6 +8,7 @@ const STRESS_NURSERY_BYTES: u64 = 256;
 const MAX_NURSERY_BYTES: u64 = 256 << 20;
 /// What a limit on data must leave for stacks, code and the nursery's reserve.
 const OVERHEAD_BYTES: u64 = 400 << 20;
+const DEFAULT_DISPLACED_PERCENTAGE: u32 = 50;
 
 /// The order in which ready goals of one priority run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -21,11 +22,37 @@ pub enum Schedule {
     Bounded(u32),
     /// A goal chosen at random makes a random number of reductions. This is the seed.
     Random(u64),
+    /// Depth first as in PDSS, with a share of the calls put off.
+    Displacing {
+        /// The most reductions in a turn. What is left of the goal then stays at the head.
+        depth: u32,
+        /// The percentage of calls that go to the back of the queue.
+        rate: u32,
+        /// The seed of that choice.
+        seed: u32,
+    },
 }
 
 impl Schedule {
     /// What PDSS calls breadth first, and what Ueda's system does by default.
     pub const BREADTH_FIRST: Schedule = Schedule::Bounded(100);
+
+    /// The schedule of PDSS's option `-d`, `-b` or `-r`, if these operands suit it.
+    pub fn of_pdss(letter: char, operands: &[u32]) -> Option<Schedule> {
+        let operand = |index: usize, default: u32| operands.get(index).copied().unwrap_or(default);
+        match (letter, operands) {
+            ('d', []) => Some(Schedule::Depth),
+            ('d', &[depth @ (1..)]) => Some(Schedule::Displacing { depth, rate: 0, seed: 0 }),
+            ('b', []) => Some(Schedule::BREADTH_FIRST),
+            ('b', &[depth @ (1..)]) => Some(Schedule::Bounded(depth)),
+            ('r', [] | [..=100] | [..=100, _] | [..=100, _, (1..)]) => Some(Schedule::Displacing {
+                rate: operand(0, DEFAULT_DISPLACED_PERCENTAGE),
+                seed: operand(1, 1),
+                depth: operand(2, u32::MAX),
+            }),
+            _ => None,
+        }
+    }
 }
 
 impl FromStr for Schedule {

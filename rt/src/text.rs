@@ -30,6 +30,8 @@ pub enum Naming {
     /// `_1`, `_2` and so on.
     #[default]
     Numbers,
+    /// `_0`, `_1` and so on.
+    NumbersFromZero,
     /// `A` to `Z`, then `A1` and so on.
     Letters,
     /// By letter, with `~` if a goal waits for the variable and `^` if a merger reads it.
@@ -47,6 +49,7 @@ impl Naming {
         let letter = char::from(b'A' + ((number - 1) % 26) as u8);
         match (self, (number - 1) / 26) {
             (Naming::Numbers, _) => format!("_{number}"),
+            (Naming::NumbersFromZero, _) => format!("_{}", number - 1),
             (Naming::Addresses, _) => {
                 format!("_{}", (address.0 & !REGION_MASK) / WORD_BYTES as u64)
             }

@@ -93,7 +93,7 @@ struct Display {
 
 impl Default for Display {
     fn default() -> Display {
-        Display { length: 10, depth: 5, gates: [Gate::Stop; 5], follows_shoens: false }
+        Display { length: 12, depth: 6, gates: [Gate::Stop; 5], follows_shoens: false }
     }
 }
 
@@ -208,6 +208,11 @@ impl Task {
 }
 
 impl Machine {
+    /// Makes the tracer stop at the next trace point, even if the user has turned it off.
+    pub fn resume_trace(&mut self) {
+        (self.tracer.task.is_muted, self.tracer.task.leash) = (false, Leash::default());
+    }
+
     /// Decides whether the coming run is stepped.
     pub(crate) fn prepare_tracer(&mut self) {
         let is_alone = self.options.workers.is_none_or(|workers| workers == 1);
@@ -253,8 +258,7 @@ impl Machine {
         if !is_traced || task.is_muted || marks.is_untraced || gate == Gate::Skip {
             return None;
         }
-        let is_code_spied = self.modules.is_spied(code);
-        let is_target = (task.leash.is_target)(is_code_spied, marks.is_spied);
+        let is_target = (task.leash.is_target)(self.modules.is_spied(code), marks.is_spied);
         let may_stop = is_target && gate == Gate::Stop && settings.can_ask;
         let stops = may_stop && task.leash.passes == 0;
         task.leash.passes -= u64::from(may_stop && !stops);
@@ -266,14 +270,19 @@ impl Machine {
         if point != Point::Resume && task.shown_priority.replace(priority) != Some(priority) {
             self.say(&format!(">>>> Priority: {priority} <<<<\n"));
         }
-        let flags = [(is_code_spied, "*"), (marks.is_spied, "$")];
-        let flags: String = flags.iter().filter(|flag| flag.0).map(|flag| flag.1).collect();
-        let label = format!("{}{flags:2}: ", point.label(code));
         if stops {
-            return self.stop_at(point, goal, &label);
+            return self.stop_at(point, goal);
         }
-        self.say(&format!("{label}{}\n", inspect::goal_line(&self.trace_printer(), goal)));
+        self.say(&format!("{}\n", self.point_line(&self.trace_printer(), point, goal)));
         None
+    }
+
+    /// `Call*$: [0001]module:goal(A).`
+    fn point_line(&self, printer: &Printer, point: Point, goal: Goal) -> String {
+        let is_goal_spied = self.tracer.task.marks.get(&goal).is_some_and(|marks| marks.is_spied);
+        let flags = [(self.modules.is_spied(goal.code()), "*"), (is_goal_spied, "$")];
+        let flags: String = flags.iter().filter(|flag| flag.0).map(|flag| flag.1).collect();
+        format!("{}{flags:2}: {}", point.label(goal.code()), inspect::goal_line(printer, goal))
     }
 
     fn trace_for_ghc(&mut self, point: Point, goal: Goal, serial: u64) {

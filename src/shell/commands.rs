@@ -57,6 +57,7 @@ pub(super) enum Form {
     Statistics,
     Apply,
     Window,
+    ReplacePool,
     Ghc,
 }
 

@@ -15,7 +15,11 @@ const SAVE_FOLDER: &str = "~/.PDSSsave";
 const REDUCTION_UNIT: u64 = 10_000;
 
 /// Invariant: each variable that the shell itself reads has a value of the right kind.
-pub(super) struct Environment(BTreeMap<Name, Term>);
+pub(super) struct Environment {
+    /// All but `world`, which is the process's own folder.
+    values: BTreeMap<Name, Term>,
+    first_world: Option<Term>,
+}
 
 impl Default for Environment {
     fn default() -> Environment {
@@ -33,15 +37,16 @@ impl Default for Environment {
             ("pdepth", integer_term(5)),
             ("pvar", atom_term("nu")),
         ];
-        Environment(variables.into_iter().map(|(name, value)| (name.into(), value)).collect())
+        let values = variables.into_iter().map(|(name, value)| (name.into(), value)).collect();
+        Environment { values, first_world: world() }
     }
 }
 
 impl Environment {
     /// Every variable, in the order of the names.
     pub(super) fn all(&self) -> BTreeMap<Name, Term> {
-        let mut all = self.0.clone();
-        all.extend(std::env::current_dir().ok().map(|folder| ("world".into(), path_term(&folder))));
+        let mut all = self.values.clone();
+        all.extend(world().map(|folder| ("world".into(), folder)));
         all
     }
 
@@ -78,13 +83,19 @@ impl Environment {
         if !is_valid {
             return Err(expected(what, value));
         }
-        self.0.insert(name.clone(), value.clone());
+        self.values.insert(name.clone(), value.clone());
         Ok(())
+    }
+
+    /// Gives each variable the value that it had at the start.
+    pub(super) fn reset(&mut self) -> Done {
+        self.values = Environment::default().values;
+        self.first_world.clone().map_or(Ok(()), |folder| self.set(&"world".into(), &folder))
     }
 
     /// Sets `trace` or `backtrace`.
     pub(super) fn switch(&mut self, name: &str, is_on: bool) {
-        self.0.insert(name.into(), atom_term(if is_on { "on" } else { "off" }));
+        self.values.insert(name.into(), atom_term(if is_on { "on" } else { "off" }));
     }
 
     pub(super) fn is_on(&self, name: &str) -> bool {
@@ -92,11 +103,11 @@ impl Environment {
     }
 
     pub(super) fn word(&self, name: &str) -> &str {
-        shape(&self.0[name.as_bytes()]).0
+        shape(&self.values[name.as_bytes()]).0
     }
 
     pub(super) fn number(&self, name: &str) -> Option<usize> {
-        values::natural(&self.0[name.as_bytes()], "a number").ok()
+        values::natural(&self.values[name.as_bytes()], "a number").ok()
     }
 
     /// The reductions that a task may make before the user is asked.
@@ -107,18 +118,22 @@ impl Environment {
 
     /// The folders of `savedir` or `loaddir`.
     pub(super) fn folders(&self, name: &str) -> Vec<PathBuf> {
-        values::one_or_list(&self.0[name.as_bytes()]).iter().flat_map(values::path).collect()
+        values::one_or_list(&self.values[name.as_bytes()]).iter().flat_map(values::path).collect()
     }
 
     /// The modules in which a goal with no module is looked for first.
     pub(super) fn modules(&self) -> impl Iterator<Item = &Name> {
-        values::one_or_list(&self.0[&b"modules"[..]]).iter().filter_map(atom)
+        values::one_or_list(&self.values[&b"modules"[..]]).iter().filter_map(atom)
     }
 
     /// A number that has not been used for a window yet.
     pub(super) fn next_count(&mut self) -> usize {
         let count = self.number("ucounter").unwrap_or(0);
-        self.0.insert("ucounter".into(), integer_term(count as i64 + 1));
+        self.values.insert("ucounter".into(), integer_term(count as i64 + 1));
         count
     }
+}
+
+fn world() -> Option<Term> {
+    std::env::current_dir().ok().map(|folder| path_term(&folder))
 }

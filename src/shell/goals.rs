@@ -3,7 +3,7 @@
 use kl1c_frontend::{Options, Start, callable, shape};
 use kl1c_rt::text::{HeapTerms, Naming};
 use kl1c_rt::{Held, Job};
-use kl1c_syntax::{Dialect, Name, Style, Term, TermKind, WriteOptions, write_term};
+use kl1c_syntax::{Dialect, Name, Style, Term, TermKind, VariableStyle, WriteOptions, write_term};
 
 use super::Shell;
 use super::line::{Line, called_modules, variables_of};
@@ -16,11 +16,11 @@ use crate::library::Library;
 impl Shell {
     pub(super) fn start_goals(&mut self, line: &Line, goals: &Term) -> Result<Job, Error> {
         let searched: Vec<Name> = self.environment.modules().cloned().collect();
-        called_modules(line.text())
-            .iter()
-            .chain(&searched)
-            .try_for_each(|it| self.auto_load(it))?;
-        line.dialect.set(self.dialect_of(line.text()));
+        let text = goals.to_string();
+        let called = [called_modules(line.text()), called_modules(&text), searched].concat();
+        called.iter().try_for_each(|it| self.auto_load(it))?;
+        let dialect = self.dialect_called_by(&text);
+        line.dialect.set(dialect.unwrap_or_else(|| self.dialect_of(line.text())));
         self.refresh_code()?;
 
         let options = Options {
@@ -81,7 +81,7 @@ impl Shell {
     }
 
     /// A variable of a line, which is made when it is first needed.
-    fn variable(&mut self, line: &Line, name: &Name) -> Held {
+    pub(super) fn variable(&mut self, line: &Line, name: &Name) -> Held {
         *line.variables.borrow_mut().entry(name.clone()).or_insert_with(|| {
             let variable = self.machine().heap.variable();
             self.machine().hold(variable)
@@ -105,13 +105,17 @@ impl Shell {
 
     /// Prints `Name = Value` for each of these variables.
     pub(super) fn show_bindings(&mut self, line: &Line, names: &[Name]) {
-        let naming =
-            if self.environment.word("pvar") == "na" { Naming::Letters } else { Naming::Numbers };
-        let terms = HeapTerms::new(naming);
+        let is_lettered = self.environment.word("pvar") == "na";
+        let terms =
+            HeapTerms::new(if is_lettered { Naming::Letters } else { Naming::NumbersFromZero });
         for name in names {
             let held = self.variable(line, name);
             let value = self.machine().held_term(held);
             let mut options = self.write_options(line.dialect.get());
+            if line.structures_are_vectors() {
+                options.variables =
+                    if is_lettered { VariableStyle::Names } else { VariableStyle::Numbers };
+            }
             // Ueda's system writes the whole answer.
             if shape(&line.term).0 == "ghc" && !kl1c_rt::is_cyclic(value) {
                 (options.max_depth, options.max_length) = (None, None);

@@ -1,12 +1,14 @@
-//! Ctrl-C, as a flag that the machine looks at.
+//! Ctrl-C and Ctrl-\, as a flag that the machine looks at.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 static IS_RAISED: AtomicBool = AtomicBool::new(false);
+/// Whether the last signal was Ctrl-\, after which the task may go on.
+static IS_PAUSE: AtomicBool = AtomicBool::new(false);
 /// The thread on which the machine runs.
 static THREAD: AtomicU64 = AtomicU64::new(0);
 
-/// Makes Ctrl-C raise the flag that is returned, and wake this thread if it sleeps.
+/// Makes both keys raise the flag that is returned, and wake this thread if it sleeps.
 pub(super) fn catch() -> &'static AtomicBool {
     // SAFETY: Zeros are a valid `sigaction`, and the handler does only what a handler may.
     unsafe {
@@ -15,6 +17,7 @@ pub(super) fn catch() -> &'static AtomicBool {
         action.sa_sigaction = handle as *const () as usize;
         action.sa_flags = libc::SA_RESTART;
         libc::sigaction(libc::SIGINT, &action, std::ptr::null_mut());
+        libc::sigaction(libc::SIGQUIT, &action, std::ptr::null_mut());
     }
     &IS_RAISED
 }
@@ -22,9 +25,16 @@ pub(super) fn catch() -> &'static AtomicBool {
 /// Lowers the flag.
 pub(super) fn forget() {
     IS_RAISED.store(false, Ordering::Relaxed);
+    IS_PAUSE.store(false, Ordering::Relaxed);
+}
+
+/// Whether the flag was raised only to pause the task.
+pub(super) fn is_pause() -> bool {
+    IS_PAUSE.load(Ordering::Relaxed)
 }
 
 extern "C" fn handle(signal: libc::c_int) {
+    IS_PAUSE.store(signal == libc::SIGQUIT, Ordering::Relaxed);
     IS_RAISED.store(true, Ordering::Relaxed);
     let thread = THREAD.load(Ordering::Relaxed);
     // SAFETY: Both calls are allowed in a handler. The process ends when that thread does.

@@ -129,11 +129,16 @@ impl Shell {
     }
 
     /// The dialect of the first module that a text calls, with or without naming it.
-    pub(super) fn dialect_of(&self, text: &str) -> Dialect {
+    pub(super) fn dialect_called_by(&self, text: &str) -> Option<Dialect> {
         let named = called_modules(text).into_iter().find_map(|name| self.module(&name));
         let called = || words(text).flatten().find_map(|word| self.home_of(&word, None));
-        match named.or_else(called) {
-            Some(module) => module.dialect,
+        named.or_else(called).map(|module| module.dialect)
+    }
+
+    /// The dialect in which a command is read.
+    pub(super) fn dialect_of(&self, text: &str) -> Dialect {
+        match self.dialect_called_by(text) {
+            Some(dialect) => dialect,
             None if starts_with_ghc(text) => {
                 self.module(&MAIN.into()).map_or(Dialect::Ghc, |it| it.dialect)
             }
@@ -177,13 +182,6 @@ pub(super) fn called_modules(text: &str) -> Vec<Name> {
     let before_colon =
         |pair: &[Option<Name>]| pair[1].as_ref().filter(|it| *it == ":").and(pair[0].clone());
     words.windows(2).filter_map(before_colon).collect()
-}
-
-/// The modules that a source declares.
-pub(super) fn declared_modules(text: &str) -> Vec<Name> {
-    let words: Vec<Name> = words(text).flatten().collect();
-    let declarations = words.windows(3).filter(|words| words[0] == ":-" && words[1] == "module");
-    declarations.map(|words| words[2].clone()).collect()
 }
 
 fn starts_with_ghc(text: &str) -> bool {

@@ -4,16 +4,16 @@
 //! that is loaded again. Files that declare no module are pieces of `main`, which is compiled anew
 //! whenever one comes. Sources are kept, since debug mode needs code that inlines nothing.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use kl1c_frontend::core::Program;
 use kl1c_frontend::{Diagnostic, indicator, nearest};
 use kl1c_rt::{Atom, Unit};
 use kl1c_syntax::{Dialect, Name};
 
-use super::line::declared_modules;
 use super::typed::Typed;
 use super::{Done, Shell};
+use crate::check::declared_modules;
 use crate::cli::{BuildOptions, LanguageOptions};
 use crate::error::show;
 use crate::inputs::{Checked, Inputs, Request};
@@ -44,7 +44,8 @@ pub(super) struct Module {
     pub(super) dialect: Dialect,
     /// In the order of the text.
     pub(super) predicates: Vec<Predicate>,
-    pub(super) is_saved: bool,
+    /// The native modules that it was loaded from or saved in, by their canonical paths.
+    pub(super) files: Vec<PathBuf>,
 }
 
 #[derive(Clone)]
@@ -59,6 +60,10 @@ impl Module {
         Atom::intern(self.name.bytes())
     }
 
+    pub(super) fn is_saved_in(&self, path: &Path) -> bool {
+        path.canonicalize().is_ok_and(|path| self.files.contains(&path))
+    }
+
     fn all_of(program: &Program) -> Vec<Module> {
         let own = program.modules.iter().enumerate().filter(|(_, module)| !module.is_library);
         let describe = |(index, module): (usize, &kl1c_frontend::core::Module)| {
@@ -71,7 +76,7 @@ impl Module {
                 is_public: it.is_public,
             });
             let (name, dialect) = (module.name.clone(), module.dialect);
-            Module { name, dialect, predicates: predicates.collect(), is_saved: false }
+            Module { name, dialect, predicates: predicates.collect(), files: Vec::new() }
         };
         own.map(describe).collect()
     }
@@ -166,7 +171,7 @@ impl Shell {
         inputs.add(Manifest::of_module(path)?);
         inputs.is_piecemeal |= modules_declared_in(&inputs).is_empty();
         let modules = self.load_inputs(inputs, Some(path))?;
-        modules.iter().for_each(|module| self.mark_saved(&module.name));
+        modules.iter().for_each(|module| self.mark_saved(&module.name, path));
         Ok(modules)
     }
 
@@ -204,7 +209,7 @@ impl Shell {
                 .iter()
                 .flat_map(|it| &it.predicates)
                 .for_each(|it| _ = typed.forget(&it.name, it.arity));
-            whole.sources.push(typed.source(&self.operators).0);
+            whole.sources.push(typed.source(&self.operators));
         }
         let is_new =
             |it: &Diagnostic| it.span().is_some_and(|span| span.file.0 as usize == first_new);
@@ -325,7 +330,7 @@ impl Shell {
         self.require(name)?;
         let inputs = self.package(name).map(|package| package.inputs.clone());
         self.compile_native(inputs.unwrap_or_default(), path)?;
-        self.mark_saved(name);
+        self.mark_saved(name, path);
         Ok(())
     }
 
@@ -349,9 +354,11 @@ impl Shell {
         Ok(Module::all_of(&checked.program))
     }
 
-    fn mark_saved(&mut self, name: &Name) {
+    fn mark_saved(&mut self, name: &Name, path: &Path) {
         let modules = self.packages.iter_mut().flat_map(|package| &mut package.modules);
-        modules.filter(|module| module.name == *name).for_each(|module| module.is_saved = true);
+        modules
+            .filter(|module| module.name == *name)
+            .for_each(|module| module.files.extend(path.canonicalize()));
     }
 }
 
@@ -361,7 +368,5 @@ pub(super) fn is_native(path: &Path) -> bool {
 }
 
 fn modules_declared_in(inputs: &Inputs) -> Vec<Name> {
-    let texts =
-        inputs.sources.iter().flat_map(|it| kl1c_syntax::decode(&it.bytes, it.encoding.as_deref()));
-    texts.flat_map(|decoded| declared_modules(&decoded.text)).collect()
+    inputs.sources.iter().flat_map(declared_modules).collect()
 }

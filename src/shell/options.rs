@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 use kl1c_rt::Schedule;
+use kl1c_rt::layout::WORD_BYTES;
 
 use super::modules::NATIVE_EXTENSIONS;
 use crate::Error;
@@ -15,7 +16,8 @@ const START_UP_FILE: &str = ".pdssrc";
 
 const AFTER_HELP: &str = "\
 The options of PDSS are taken here and from PDSSOPT: -t (no ~/.pdssrc), +t, -v (trace variables
-by address), -dN (depth first), -bN (breadth first), -rRATE,SEED,N (random), -hN, -cN and -a.";
+by address), -dN and -bN (depth and breadth first, in turns of N calls), -rRATE,SEED,N (put off
+RATE percent of the calls), -hN (collect after N words), and -cN and -a, which have no effect.";
 
 /// The options of `kl1c repl`.
 #[derive(Args, Debug, Default)]
@@ -48,7 +50,8 @@ enum PdssOption {
     StartUpFile(bool),
     Addresses,
     Schedule(Schedule),
-    /// A size or a timer. The heap and the code grow by themselves, and there is no such timer.
+    HeapWords(u32),
+    /// The size of the code area, which grows by itself, or a timer interrupt, which there is not.
     Needless,
 }
 
@@ -59,13 +62,10 @@ impl PdssOption {
         Some(match (name, &numbers.collect::<Option<Vec<u32>>>()?[..]) {
             ("+t" | "-t", []) => PdssOption::StartUpFile(name == "+t"),
             ("-v", []) => PdssOption::Addresses,
-            ("-a", []) | ("-h" | "-c", [_]) => PdssOption::Needless,
-            ("-d", [] | [_]) => PdssOption::Schedule(Schedule::Depth),
-            ("-b", []) => PdssOption::Schedule(Schedule::BREADTH_FIRST),
-            ("-b", &[depth]) if depth > 0 => PdssOption::Schedule(Schedule::Bounded(depth)),
-            ("-r", [] | [_]) => PdssOption::Schedule(Schedule::Random(1)),
-            ("-r", &[_, seed] | &[_, seed, _]) => {
-                PdssOption::Schedule(Schedule::Random(seed.into()))
+            ("-h", &[words @ (1..)]) => PdssOption::HeapWords(words),
+            ("-a", []) | ("-c", [_]) => PdssOption::Needless,
+            ("-d" | "-b" | "-r", numbers) => {
+                PdssOption::Schedule(Schedule::of_pdss(name.chars().last()?, numbers)?)
             }
             _ => return None,
         })
@@ -92,6 +92,9 @@ impl ShellOptions {
                 Some(PdssOption::StartUpFile(runs)) => runs_file = runs,
                 Some(PdssOption::Addresses) => shows_addresses = true,
                 Some(PdssOption::Schedule(schedule)) => machine.schedule = schedule,
+                Some(PdssOption::HeapWords(words)) => {
+                    machine.heap = Some(u64::from(words) * WORD_BYTES as u64);
+                }
                 Some(PdssOption::Needless) => {}
                 None if word.starts_with(['-', '+']) => {
                     return Err(Error::Usage(format!("in PDSSOPT: unknown option `{word}`")));

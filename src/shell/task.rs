@@ -4,28 +4,29 @@
 //! the tree as far as it can, and then runs the machine until that pauses with news.
 
 mod forms;
+mod plan;
 mod requests;
 
 use std::collections::VecDeque;
 use std::path::Path;
 use std::rc::Rc;
 
-use kl1c_frontend::{operands, shape};
 use kl1c_rt::{Job, Outcome};
-use kl1c_syntax::{Name, Term, TermKind};
+use kl1c_syntax::{Name, Term};
 
 pub(super) use self::forms::CommandFile;
 use self::forms::Stopwatch;
-use super::commands::{self, Invocation};
+use super::commands::Invocation;
 use super::line::{Line, is_shown};
-use super::values::{compound, each_subterm, expected};
-use super::{Shell, interrupt, typed};
+use super::{Shell, interrupt};
 use crate::Error;
 
 /// A part of a task.
 pub(super) enum Step {
     /// A part of a line that has not started.
     Unplanned(Rc<Line>, Term),
+    /// A part that can be planned only when this variable is ground.
+    Undecided(Rc<Line>, Term, Name),
     /// Goals that have not been compiled.
     Goals(Rc<Line>, Term),
     Job(Job),
@@ -56,6 +57,8 @@ struct Task<'s> {
     /// The jobs that may have goals left.
     jobs: Vec<Job>,
     started_jobs: u64,
+    /// The machine's count of reductions when the task began.
+    first_reduction: u64,
     /// What the code device and the user's answers at a cycle have added.
     extras: Vec<Step>,
     /// Whether a command has bound something since the machine last ran.
@@ -64,6 +67,8 @@ struct Task<'s> {
     macros: usize,
     /// Whether `ghc` has been used.
     is_uedas: bool,
+    /// Whether the user has lifted the reduction limit.
+    is_unlimited: bool,
 }
 
 impl Shell {
@@ -81,18 +86,19 @@ impl Shell {
 
     fn run_step(&mut self, step: Step) -> bool {
         interrupt::forget();
-        let (schedule, limit) =
-            (self.machine().options.schedule, self.environment.reduction_limit());
-        self.machine().limit_reductions(limit);
+        let schedule = self.machine().options.schedule;
+        let first_reduction = self.machine().statistics().reductions;
         let (jobs, extras) = (Vec::new(), Vec::new());
         let mut task = Task {
             shell: self,
             jobs,
             started_jobs: 0,
+            first_reduction,
             extras,
             has_bound: false,
             macros: 0,
             is_uedas: false,
+            is_unlimited: false,
         };
         let (outcome, is_uedas) = (task.drive(step), task.is_uedas);
         interrupt::forget();
@@ -155,6 +161,7 @@ impl Task<'_> {
             match self.shell.machine().run() {
                 Outcome::Paused => self.serve_requests()?,
                 Outcome::LimitReached if self.may_go_on() => {}
+                Outcome::Interrupted if interrupt::is_pause() && self.pause() => {}
                 // Only timers and signals are left of these jobs.
                 Outcome::Finished if !self.jobs.is_empty() => self.jobs.clear(),
                 Outcome::Finished if !is_done => {
@@ -166,6 +173,12 @@ impl Task<'_> {
         }
     }
 
+    /// Lets the task make as many reductions from now on as the environment allows.
+    fn renew_allowance(&mut self) {
+        let limit = self.shell.environment.reduction_limit().filter(|_| !self.is_unlimited);
+        self.shell.machine().limit_reductions(limit);
+    }
+
     /// Does all that can be done without running goals. Returns whether the step is over.
     fn advance(&mut self, step: &mut Step) -> Result<bool, Error> {
         while !self.shell.is_halting {
@@ -174,8 +187,14 @@ impl Task<'_> {
                 Step::Unplanned(line, term) => {
                     self.plan(line, term).map_err(|error| line.blame(term.span, error))?
                 }
+                Step::Undecided(line, term, name) => match self.decide(line, term, name) {
+                    Ok(Some(term)) => Step::Unplanned(line.clone(), term),
+                    Ok(None) => return Ok(false),
+                    Err(error) => return Err(line.blame(term.span, error)),
+                },
                 Step::Goals(line, goals) => {
                     self.shell.configure_tracer();
+                    self.renew_allowance();
                     let job = self.shell.start_goals(line, goals)?;
                     self.jobs.push(job);
                     self.started_jobs += 1;
@@ -232,91 +251,4 @@ impl Task<'_> {
         }
         Ok(true)
     }
-
-    fn plan(&mut self, line: &Rc<Line>, term: &Term) -> Result<Step, Error> {
-        let unplanned = |term: &Term| Step::Unplanned(line.clone(), term.clone());
-        Ok(match shape(term) {
-            _ if typed::is_clause(term) && *term == line.term => {
-                self.shell.add_clause(line)?;
-                Step::Done
-            }
-            _ if is_goal(term) => Step::Goals(line.clone(), term.clone()),
-            (";", [first, second]) => Step::Sequence([unplanned(first), unplanned(second)].into()),
-            ("|", [commands, shown]) => {
-                let (shown, rest) = match shape(shown) {
-                    (";", [shown, rest]) => (shown, unplanned(rest)),
-                    _ => (shown, Step::Done),
-                };
-                let show = Step::Show(line.clone(), names_to_show(line, shown)?);
-                Step::Sequence([unplanned(commands), show, rest].into())
-            }
-            (",", _) => {
-                let (goals, others): (Vec<&Term>, _) =
-                    operands(term, ",").into_iter().partition(|it| is_goal(it));
-                let goals = goals.into_iter().rev().cloned();
-                let goals = goals.reduce(|rest, goal| compound(",", vec![goal, rest], term.span));
-                let goals = goals.map(|goals| Step::Goals(line.clone(), goals));
-                Step::Parallel(others.into_iter().map(unplanned).chain(goals).collect())
-            }
-            _ => self.plan_command(line, term)?,
-        })
-    }
-
-    /// A command, and beside it the goals that work out the macros in its arguments.
-    fn invoke(
-        &mut self,
-        line: &Rc<Line>,
-        command: &'static commands::Command,
-        term: &Term,
-    ) -> Result<Step, Error> {
-        let (mut steps, mut arguments) = (Vec::new(), Vec::new());
-        for argument in shape(term).1 {
-            let mut has_macro = false;
-            each_subterm(argument, &mut |it| {
-                has_macro |= matches!(shape(it), ("#" | "~" | "$~", [_, ..]))
-            });
-            let mut argument = argument.clone();
-            if has_macro {
-                self.macros += 1;
-                let kind = TermKind::Variable(format!("_ {}", self.macros).as_str().into());
-                let value = std::mem::replace(&mut argument, Term { kind, span: term.span });
-                steps.push(Step::Goals(
-                    line.clone(),
-                    compound("=", vec![argument.clone(), value], term.span),
-                ));
-            }
-            let value = self.shell.build(line, &argument)?;
-            arguments.push(self.shell.machine().hold(value));
-        }
-        steps.push(Step::Command(Invocation::typed(command, arguments, line.clone(), term.span)));
-        Ok(Step::Parallel(steps))
-    }
-}
-
-/// Whether a part of a line is only KL1 goals, which can be compiled as one.
-fn is_goal(term: &Term) -> bool {
-    match shape(term) {
-        (",", [left, right]) => is_goal(left) && is_goal(right),
-        (";", [first, _]) => shape(first).0 == "->",
-        ("|", [_, _]) => false,
-        // The built-in of this name takes a code, and the command a name.
-        ("apply", [first, _]) => {
-            !matches!(shape(first), (":", [_, _])) && !matches!(first.kind, TermKind::Atom(_))
-        }
-        (name, arguments) => commands::find(name, arguments.len()).is_none(),
-    }
-}
-
-fn names_to_show(line: &Line, shown: &Term) -> Result<Vec<Name>, Error> {
-    let mut names = Vec::new();
-    for term in operands(shown, ",") {
-        match &term.kind {
-            TermKind::Variable(name) => names.push(name.clone()),
-            TermKind::Atom(word) if word == "all" => {
-                names.extend(line.names.iter().filter(|it| is_shown(it)).cloned())
-            }
-            _ => return Err(expected("a variable or `all` after the bar", term)),
-        }
-    }
-    Ok(names)
 }

@@ -3,8 +3,6 @@
 //! They make a source of their own, which is compiled anew at each change. One that does not
 //! compile leaves the module as it was.
 
-use std::ops::Range;
-
 use kl1c_frontend::{Diagnostic, callable, indicator, quoted, shape};
 use kl1c_syntax::{Dialect, Name, Operators, Term};
 
@@ -32,8 +30,7 @@ impl Typed {
         removed.flat_map(|predicate| predicate.2).collect()
     }
 
-    /// The source, and the part of it that is the last clause.
-    pub(super) fn source(&self, operators: &OperatorTables) -> (SourceFile, Range<usize>) {
+    pub(super) fn source(&self, operators: &OperatorTables) -> SourceFile {
         let standard = Operators::for_source(self.dialect);
         let added = operators.of(self.dialect).iter();
         let added = added.filter(|&(priority, kind, name)| {
@@ -44,13 +41,13 @@ impl Typed {
             format!(":- op({priority}, {}, ({})).\n", kind.name(), quoted(name))
         }));
         text += &self.declarations;
-        let mut last = 0..0;
-        for clause in self.predicates.iter().flat_map(|predicate| &predicate.2) {
-            last = text.len()..text.len() + clause.len();
-            text += clause;
-        }
+        text += &self.clauses();
         let (path, dialect) = (SOURCE_NAME.to_owned(), Some(self.dialect));
-        (SourceFile { path, bytes: text.into(), dialect, encoding: None }, last)
+        SourceFile { path, bytes: text.into(), dialect, encoding: None }
+    }
+
+    fn clauses(&self) -> String {
+        self.predicates.iter().flat_map(|it| &it.2).map(String::as_str).collect()
     }
 }
 
@@ -65,16 +62,15 @@ impl Shell {
         let head = match shape(&line.term) {
             (_, [declaration]) => return self.declare(declaration, &text),
             (_, [head, _]) => head,
-            (word, _) => {
-                self.has_otherwise |= word == "otherwise";
+            _ => {
+                self.separator = text;
                 return Ok(());
             }
         };
         let (name, arguments) = callable(head).ok_or_else(|| values::expected("a head", head))?;
         let mut typed = self.typed();
         let mut clauses = typed.forget(name, arguments.len());
-        let otherwise = if std::mem::take(&mut self.has_otherwise) { "otherwise.\n" } else { "" };
-        clauses.push(format!("{otherwise}{text}"));
+        clauses.push(std::mem::take(&mut self.separator) + &text);
         let count = if clauses.len() == 1 {
             "1 clause".to_owned()
         } else {
@@ -85,9 +81,13 @@ impl Shell {
             quoted(&typed.module),
             indicator(name, arguments.len())
         );
+        let is_hidden = commands::find(name.as_str(), arguments.len()).is_some();
         typed.predicates.push((name.clone(), arguments.len(), clauses));
-        self.compile_typed(typed, true)?;
+        self.compile_typed(typed, &text)?;
         self.print(news);
+        if is_hidden {
+            self.print("A command has that name, so write the module before a call.\n");
+        }
         Ok(())
     }
 
@@ -97,7 +97,7 @@ impl Shell {
         if typed.forget(name, arity).is_empty() {
             return Err(Error::new(format!("no clause of `{}` was typed", indicator(name, arity))));
         }
-        self.compile_typed(typed, false)
+        self.compile_typed(typed, "")
     }
 
     fn declare(&mut self, declaration: &Term, text: &str) -> Done {
@@ -111,12 +111,12 @@ impl Shell {
                 if self.typing_into == MAIN {
                     return Ok(());
                 }
-                self.compile_typed(self.blank(self.typing_into.clone()), false)
+                self.compile_typed(self.blank(self.typing_into.clone()), "")
             }
             _ => {
                 let mut typed = self.typed();
                 typed.declarations += text;
-                self.compile_typed(typed, false)
+                self.compile_typed(typed, text)
             }
         }
     }
@@ -133,10 +133,10 @@ impl Shell {
         Typed { module, dialect: self.default_dialect(), declarations, predicates }
     }
 
-    fn compile_typed(&mut self, mut typed: Typed, has_new_clause: bool) -> Done {
+    /// Compiles and loads them, and shows the warnings about the text that is new.
+    fn compile_typed(&mut self, mut typed: Typed, new_text: &str) -> Done {
         let mut inputs = Inputs { wide: self.language.wide, ..Inputs::default() };
-        let clauses: String = typed.predicates.iter().flat_map(|it| it.2.iter().cloned()).collect();
-        typed.dialect = self.dialect_by_library(&clauses);
+        typed.dialect = self.dialect_by_library(&typed.clauses());
         if let Some(package) = self.main_package().filter(|_| typed.module == MAIN) {
             inputs = package.inputs.clone();
             inputs.sources.pop_if(|_| package.typed.is_some());
@@ -144,14 +144,14 @@ impl Shell {
                 typed.dialect = package.modules[0].dialect;
             }
         }
-        let (file, (source, last_clause)) = (inputs.sources.len(), typed.source(&self.operators));
+        let (file, source) = (inputs.sources.len(), typed.source(&self.operators));
+        let start = String::from_utf8_lossy(&source.bytes).rfind(new_text).unwrap_or_default();
         inputs.sources.push(source);
         inputs.is_piecemeal = true;
         let is_news = |diagnostic: &Diagnostic| {
             diagnostic.span().is_some_and(|span| {
                 span.file.0 as usize == file
-                    && has_new_clause
-                    && last_clause.contains(&(span.start as usize))
+                    && (start..start + new_text.len()).contains(&(span.start as usize))
             })
         };
         let checked = self.check(&mut inputs, std::slice::from_ref(&typed.module), is_news)?;

@@ -55,6 +55,23 @@ pub(super) fn each_subterm(term: &Term, visit: &mut impl FnMut(&Term)) {
     }
 }
 
+/// A term with a value in place of one of its variables.
+pub(super) fn substituted(term: &Term, variable: &Name, value: &Term) -> Term {
+    let one = |part: &Term| substituted(part, variable, value);
+    let all = |parts: &[Term]| parts.iter().map(one).collect::<Vec<Term>>();
+    let kind = match &term.kind {
+        TermKind::Variable(name) if name == variable => value.kind.clone(),
+        TermKind::Compound(name, parts) => TermKind::Compound(name.clone(), all(parts)),
+        TermKind::Vector(parts) => TermKind::Vector(all(parts)),
+        TermKind::List(items, tail) => match one(tail).kind {
+            TermKind::List(more, end) => TermKind::List([all(items), more].concat(), end),
+            kind => TermKind::List(all(items), Box::new(Term { kind, span: tail.span })),
+        },
+        other => other.clone(),
+    };
+    Term { kind, span: term.span }
+}
+
 /// The error for an argument of the wrong kind.
 pub(super) fn expected(what: &str, found: &Term) -> Error {
     let mut found = found.to_string();

@@ -1,4 +1,4 @@
-//! What only a terminal has: completion, history, colour, Ctrl-C and Ctrl-D.
+//! What only a terminal has: completion, history, colour, Ctrl-C, Ctrl-\ and Ctrl-D.
 
 use crate::support::Scratch;
 use crate::terminal::Terminal;
@@ -50,6 +50,28 @@ fn ctrl_c_ends_a_task_and_closes_its_files() {
     enter(&mut terminal, "spin:answer(X).\r", "X = 42");
     terminal.press("\x04");
     assert_eq!(terminal.exit_status(), Some(0));
+}
+
+#[test]
+fn a_paused_task_can_be_inspected_continued_and_traced() {
+    let scratch = Scratch::with(&[("spin.kl1", SPIN)]);
+    let mut terminal = start(&scratch);
+    terminal.press("comp(spin); setenv(reduction, none); spin:forever.\r");
+    terminal.expect("spinning\n");
+    for (keys, answer) in [
+        ("\x1c", "reductions.\n"),
+        ("", "help)? "),
+        ("w\r", "spin:loop("),
+        ("", "help)? "),
+        ("e\r", "| :- "),
+        ("network(live).\r", "help)? "),
+        ("t\r", "spin:loop(A^).  [step]% "),
+    ] {
+        terminal.press(keys);
+        terminal.expect(answer);
+    }
+    enter(&mut terminal, "a\n", "the task is aborted");
+    assert!(String::from_utf8(scratch.read("live.dot")).unwrap().contains("spin:loop"));
 }
 
 #[test]

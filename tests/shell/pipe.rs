@@ -73,12 +73,35 @@ fn each_mistake_ends_only_its_own_command() {
         ("X = 1 | 3.", "expected a variable"),
         ("p(X) :- q(X) | true.", "guard"),
         ("3.", "error"),
+        ("gc(code).", "expected `all`"),
+        ("apply(public, _).", "waits for a variable"),
+        ("window([prompt(_, 3)]).", "bad command"),
         ("unix:exit(4).", "exit status 4"),
     ] {
         let done = converse(&scratch, &[], &format!("{command}\nAlive = yes | Alive.\n"));
         assert_eq!(done.succeeds(), "no.\nAlive = yes\nyes.\n", "{command}");
         done.fails(0, message);
     }
+}
+
+#[test]
+fn each_goal_gets_the_reduction_limit_of_its_time() {
+    let file = "setenv(reduction, 1).\ndown(8000).\ndown(8000).\nA = within | A.\ndown(20000).";
+    let input = "down(N) :- N > 0 | down(~(N - 1)).\ndown(0) :- true.\ntake(file).\n\
+                 resetenv; down(20000); B = lifted | B.";
+    let done = converse(&Scratch::with(&[("file", file)]), &[], input);
+    assert_shows(&done.succeeds(), ["A = within\nno.\n", "B = lifted"]);
+}
+
+#[test]
+fn typed_separators_count_and_declarations_are_checked() {
+    let input = "p(1, R) :- R = a.\nalternatively.\np(_, R) :- R = b.\nsave(main, m).\n\
+                 :- nonsense.\nstat(_) :- true.";
+    let scratch = Scratch::with(&[]);
+    let done = converse(&scratch, &[], input);
+    assert_shows(&done.succeeds(), ["A command has that name"]);
+    done.fails(0, "nonsense");
+    assert_shows(&String::from_utf8_lossy(&scratch.read("m.sav")), ["alternatively."]);
 }
 
 #[test]
@@ -145,6 +168,46 @@ fn a_saved_module_is_loaded_when_it_is_called() {
 }
 
 #[test]
+fn save_all_saves_what_is_not_in_its_folder() {
+    let scratch = Scratch::with(&[("a.kl1", &naming("a", "x")), ("b.kl1", &naming("b", "x"))]);
+    let output =
+        converse(&scratch, &[], "compile([a, b]); save(a); save_all; save_all.").succeeds();
+    assert_eq!(output.matches("Saving").count(), 2, "{output}");
+    for file in ["a.asm", "a.sav", ".PDSSsave/a.sav", ".PDSSsave/b.sav"] {
+        assert!(scratch.path(file).exists(), "{file}");
+    }
+}
+
+#[test]
+fn the_operands_of_a_schedule_decide_the_order() {
+    let program = ":- module m.\n:- public both/0.\nboth :- say(a, 20), say(b, 20).\n\
+        say(_, 0).\nsay(X, N) :- N > 0, display_console(X) | say(X, ~(N - 1)).\n";
+    let scratch = Scratch::with(&[("m.kl1", program)]);
+    let order = |option: &str| {
+        converse(&scratch, &["m.kl1", option], "m:both.").succeeds().replace(['\n', ' '], "")
+    };
+    let depth_first = order("-d");
+    assert_shows(&depth_first, ["a".repeat(20).as_str(), &"b".repeat(20)]);
+    assert_eq!([order("-d3"), order("-r0,5")], [depth_first.as_str(); 2]);
+    assert_shows(&order("-b3"), ["aaabbbaaabbb"]);
+    assert_shows(&order("-r100"), ["abababab"]);
+    assert_eq!(order("-r30,1,10"), order("-r30,1,10"));
+    assert_ne!(order("-r30,1"), order("-r30,2"));
+    converse(&scratch, &["-r101"], "").fails(2, "-r");
+}
+
+#[test]
+fn the_heap_option_decides_how_often_it_is_collected() {
+    let input = "down(N, _) :- N > 0 | down(~(N - 1), {N,N,N}).\ndown(0, _) :- true.\n\
+                 down(20000, _); stat.";
+    let only_between_tasks = |option: &str| {
+        let output = converse(&Scratch::with(&[]), &[option], input).succeeds();
+        output.contains("collections: 2 ")
+    };
+    assert!(only_between_tasks("-h1000000") && !only_between_tasks("-h1000"));
+}
+
+#[test]
 fn the_start_up_file_and_the_options_of_pdss() {
     let scratch =
         Scratch::with(&[(".pdssrc", "setenv(by, standard)."), ("other", "setenv(by, other).")]);
@@ -179,7 +242,8 @@ fn a_program_uses_the_code_device() {
         spy_predicate(M, other, 1, on, B), get_spied_predicates(M, Q, _), \
         trace_module(M, maybe, C), get_module_status(M, T, _), save_module(M, \"c.sav\", _), \
         remove_module(M, _), remove_module(M, D), remove_module(window, E), \
-        load_module(_, \"absent\", F), debug(off, _), backtrace(on, _)]) | all.\n\
+        load_module(_, \"absent\", F), load_module(_, 3, F), remove_module(3, D), \
+        debug(off, _), backtrace(on, _)]) | all.\n\
         callee:name(_).\nload(c); callee:name(N) | N.";
     let expected = "M = callee\nA = success\nP = [name(1)]\nB = predicate_not_found\nQ = [name(1)]\n\
         C = undefined_mode\nT = off\nD = module_not_found\nE = module_protected\nF = cannot_open_file\n\

@@ -68,6 +68,8 @@ pub(crate) struct Ready {
     side_turns: u64,
     /// How many more of the main strand's oldest goals this side turn may take.
     overdue: usize,
+    /// Whether the call at which the running turn ends goes to the back of the queue.
+    displaces_call: bool,
     random: u64,
 }
 
@@ -82,7 +84,12 @@ impl Ready {
             is_in_order: false,
             side_turns: 0,
             overdue: 0,
-            random: if let Schedule::Random(seed) = schedule { seed } else { 0 },
+            displaces_call: false,
+            random: match schedule {
+                Schedule::Random(seed) => seed,
+                Schedule::Displacing { seed, .. } => seed.into(),
+                _ => 0,
+            },
         }
     }
 
@@ -101,6 +108,9 @@ impl Ready {
     /// Adds the goals that the last one left unfinished, so that they run in this order.
     pub(crate) fn push_unfinished(&mut self, goals: &mut Vec<Goal>) {
         self.is_in_order = false;
+        if !goals.is_empty() && std::mem::take(&mut self.displaces_call) {
+            self.push(goals.remove(0));
+        }
         match self.schedule {
             Schedule::Bounded(_) => goals.drain(..).for_each(|goal| _ = self.push(goal)),
             _ => goals.drain(..).rev().for_each(|goal| self.level_of(goal).stack.push_back(goal)),
@@ -119,7 +129,7 @@ impl Ready {
         let fresh = Ready::new(schedule);
         (self.is_plain, self.is_in_order) = (fresh.is_plain && !is_stepped, false);
         if std::mem::replace(&mut self.schedule, schedule) != schedule {
-            self.random = fresh.random;
+            (self.random, self.displaces_call) = (fresh.random, false);
             for level in self.others.values_mut().chain([&mut self.current]) {
                 let goals: Vec<Goal> =
                     level.strands().flat_map(|strand| strand.drain(..).rev()).collect();
@@ -252,6 +262,12 @@ impl Ready {
             Schedule::Random(_) => {
                 let scale = self.below(6);
                 Some(1 + self.below(1 << scale) as i64)
+            }
+            Schedule::Displacing { depth, rate, .. } => {
+                let mut lengths = (1..=depth).take_while(|_| rate > 0);
+                let by_chance = lengths.find(|_| self.below(100) < rate.into());
+                self.displaces_call = by_chance.is_some();
+                Some(by_chance.unwrap_or(depth).into())
             }
         }
     }

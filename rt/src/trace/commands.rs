@@ -2,8 +2,9 @@
 
 use std::str::FromStr;
 
-use super::inspect::{goal_line, variable_state};
+use super::inspect::variable_state;
 use super::{Gate, Leash, Placement, Point};
+use crate::abi::Code;
 use crate::atom::Atom;
 use crate::goal::{Goal, flag};
 use crate::machine::{Machine, Outcome};
@@ -20,9 +21,9 @@ x   X   a                no trace below this goal; no trace at all; abort
 g   G                    spy on this goal and its descendants; stop that
 d   D  MODULE...         trace these modules; stop that
 p   P  MODULE:NAME...    spy on these procedures; stop that
-<   >                    at RESU or SWAP: put the goal at the head or tail of its queue
-<<   >> [DEPTH]          schedule depth first; breadth first
->< [RATE [SEED [DEPTH]]] schedule at random
+<   >                    put the goal at the head or the tail of its queue
+<<   >> [DEPTH]          schedule depth first or breadth first, in turns of DEPTH calls
+>< [RATE [SEED [DEPTH]]] depth first, but put RATE percent of the calls at the tail
 w LENGTH [DEPTH]         write the goal again, with other limits
 where                    say where the goal stands in the source
 m VAR [NAME] [LIMIT]     monitor a variable
@@ -47,11 +48,12 @@ enum Next {
 
 impl Machine {
     /// Shows a goal, and takes commands until one lets the run go on.
-    pub(super) fn stop_at(&mut self, point: Point, goal: Goal, label: &str) -> Option<Placement> {
+    pub(super) fn stop_at(&mut self, point: Point, goal: Goal) -> Option<Placement> {
         let mut printer = self.trace_printer();
         loop {
-            let (line, mode) = (goal_line(&printer, goal), self.tracer.task.leash.name);
-            let answer = self.ask(&format!("{label}{line}  [{mode}]% "));
+            let (line, mode) =
+                (self.point_line(&printer, point, goal), self.tracer.task.leash.name);
+            let answer = self.ask(&format!("{line}  [{mode}]% "));
             let words: Vec<&str> = answer.split_whitespace().collect();
             let (name, operands) = words.split_first()?;
             match self.obey(name, operands, point, goal, &mut printer) {
@@ -93,11 +95,14 @@ impl Machine {
                 task.is_muted = true;
                 self.end_with(Outcome::Interrupted);
             }
-            ("<" | ">", []) if matches!(point, Point::Resume | Point::Swap) => {
-                let placement = if name == "<" { Placement::Head } else { Placement::Tail };
-                return Ok(Next::Run(Some(placement)));
+            ("<", []) if matches!(point, Point::Resume | Point::Swap) => {
+                return Ok(Next::Run(Some(Placement::Head)));
             }
-            ("<" | ">", []) => return Err("a goal can be moved only at RESU or SWAP".to_owned()),
+            (">", []) if !matches!(point, Point::Suspend | Point::Fail) => {
+                return Ok(Next::Run(Some(Placement::Tail)));
+            }
+            ("<", []) => return Err("< can be used only at RESU and SWAP".to_owned()),
+            (">", []) => return Err("> can be used only at CALL, RESU and SWAP".to_owned()),
             _ => return self.inspect_or_set(name, operands, goal, printer).map(|()| Next::Ask),
         }
         Ok(Next::Run(None))
@@ -158,11 +163,13 @@ impl Machine {
         Ok(())
     }
 
+    fn loaded_module(&self, name: &str) -> Result<Atom, String> {
+        let module = Atom::intern(name.trim_matches('\''));
+        self.modules.has(module).then_some(module).ok_or(format!("no module `{name}` is loaded"))
+    }
+
     fn trace_module(&mut self, name: &str, is_traced: bool) -> Result<(), String> {
-        let (module, settings) = (Atom::intern(name), &mut self.tracer.settings);
-        if !self.modules.has(module) {
-            return Err(format!("no module `{name}` is loaded"));
-        }
+        let (module, settings) = (self.loaded_module(name)?, &mut self.tracer.settings);
         if std::mem::take(&mut settings.traces_everything) {
             settings.modules.extend(self.modules.names());
         }
@@ -176,14 +183,23 @@ impl Machine {
 
     /// Takes `MODULE:NAME/ARITY`. The module is by default the goal's, and the arity any.
     fn spy_on(&mut self, word: &str, goal: Goal, is_spied: bool) -> Result<(), String> {
-        let home = goal.code().source_predicate().module;
-        let (module, rest) =
-            word.split_once(':').map_or((home, word), |(m, r)| (Atom::intern(m), r));
+        let (module, rest) = match word.split_once(':') {
+            Some((module, rest)) => (self.loaded_module(module)?, rest),
+            None => (goal.code().source_predicate().module, word),
+        };
         let (name, arity) = match rest.rsplit_once('/') {
             Some((name, arity)) => (name, Some(number(arity)?)),
             None => (rest, None),
         };
-        self.modules.set_spied(module, Atom::intern(name), arity, is_spied);
+        let name = Atom::intern(name.trim_matches('\''));
+        // Only a unit that keeps counts has a list of its private predicates.
+        let tallies = self.modules.units().iter().flat_map(|unit| unit.tallies());
+        let mut known = tallies.map(|it| it.code).filter(|code| code.module == module).peekable();
+        let is_it = |code: &Code| code.name == name && arity.is_none_or(|it| it == code.arity);
+        if known.peek().is_some() && !known.any(is_it) {
+            return Err(format!("module `{module}` has no `{rest}`"));
+        }
+        self.modules.set_spied(module, name, arity, is_spied);
         Ok(())
     }
 
@@ -235,14 +251,13 @@ fn leash(command: &str) -> Option<Leash> {
 
 fn schedule(command: &str, operands: Words) -> Result<Schedule, String> {
     let numbers: Vec<u32> = operands.iter().map(|word| number(word)).collect::<Result<_, _>>()?;
-    Ok(match (command, &numbers[..]) {
-        ("<<", [] | [_]) => Schedule::Depth,
-        (">>", []) => Schedule::BREADTH_FIRST,
-        (">>", &[depth]) if depth > 0 => Schedule::Bounded(depth),
-        ("><", [] | [_]) => Schedule::Random(1),
-        ("><", &[_, seed] | &[_, seed, _]) => Schedule::Random(seed.into()),
-        _ => return Err(format!("these are not the operands of {command}")),
-    })
+    let letter = match command {
+        "<<" => 'd',
+        ">>" => 'b',
+        _ => 'r',
+    };
+    Schedule::of_pdss(letter, &numbers)
+        .ok_or(format!("these are not the operands of {command}; ? lists them"))
 }
 
 fn gates<const N: usize>(letters: &str) -> Result<[Gate; N], String> {

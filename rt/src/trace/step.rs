@@ -72,7 +72,10 @@ impl Machine {
     /// Makes one reduction. Returns whether it has called anything.
     fn step(&mut self, point: Point, goal: Goal) -> bool {
         self.show_change_of_tree();
-        self.trace_point(point, goal);
+        if let Some(placement) = self.trace_point(point, goal) {
+            self.place(goal, placement);
+            return false;
+        }
         let marks = self.tracer.task.marks.remove(&goal).unwrap_or_default();
         self.show_change_of_tree();
         let variables = self.watch_variables(goal);

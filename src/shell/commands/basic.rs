@@ -1,11 +1,12 @@
 //! The basic commands: help, memory and time, and operators.
 
 use kl1c_builtins::{BuiltinId, Dialects, Place};
-use kl1c_frontend::{elements, quoted};
+use kl1c_frontend::{elements, quoted, shape};
+use kl1c_rt::layout::WORD_BYTES;
 use kl1c_syntax::{Dialect, Name, OperatorKind, Operators, Term, TermKind};
 
 use super::Action::{Do, Form, Give, Take};
-use super::Form::{Apply, Statistics, Window};
+use super::Form::{Apply, ReplacePool, Statistics, Window};
 use super::{Command, GROUPS, Outputs, row};
 use crate::Error;
 use crate::shell::values::{self, atom_term, expected, integer_term, list_term, pair_term};
@@ -29,8 +30,9 @@ pub(super) const ROWS: &[Command] = &[
     row("remove_op(Name)", "Removes every definition of an operator.", Do(remove_operators)),
     row("operator(Name)", "Shows the definitions of an operator.", Do(show_operator)),
     row("operator(Name, ^Definitions)", "Gives them as a list of {Precedence, Type}.", Give(give_operator)),
-    row("replace_op_pool(^Old, New)", "Exchanges all operators, as [{Name, Definitions}, ...].", Give(replace_pool)),
+    row("op_pool(^Pool)", "Gives all operators, as [{Name, Definitions}, ...].", Give(give_pool)),
     row("change_op_pool(New)", "Replaces all operators.", Do(change_pool)),
+    row("replace_op_pool(^Old, New)", "Does both.", Form(ReplacePool)),
     row("dialect(Name)", "Sets the dialect of whatever declares none and calls no module.", Do(set_dialect)),
     row("halt", "Leaves the shell.", Do(halt)),
 ];
@@ -86,9 +88,12 @@ fn help(shell: &mut Shell, inputs: &[Term]) -> Done {
     Ok(())
 }
 
-fn collect(shell: &mut Shell, _: &[Term]) -> Done {
+fn collect(shell: &mut Shell, inputs: &[Term]) -> Done {
+    if let Some(area) = inputs.iter().find(|area| shape(area) != ("all", &[])) {
+        return Err(expected("`all`", area));
+    }
     shell.machine().collect(true);
-    let words = shell.machine().heap.used_bytes() / 8;
+    let words = shell.machine().heap.used_bytes() / WORD_BYTES as u64;
     shell.print(format!("{words} words are in use.\n"));
     Ok(())
 }
@@ -142,9 +147,13 @@ pub(in crate::shell) fn add_operator(shell: &mut Shell, inputs: &[Term]) -> Done
 }
 
 fn remove_operator(shell: &mut Shell, inputs: &[Term]) -> Done {
-    let ((_, kind), name) =
+    let (definition, name) =
         (definition(&inputs[0], &inputs[1])?, values::name(&inputs[2], "an atom")?);
-    shell.operators.change(|operators| operators.remove(kind, name));
+    shell.operators.change(|operators| {
+        if operators.definitions(name).contains(&definition) {
+            operators.remove(definition.1, name);
+        }
+    });
     Ok(())
 }
 
@@ -174,14 +183,14 @@ fn give_operator(shell: &mut Shell, inputs: &[Term]) -> Outputs {
     Ok(vec![definitions(shell, values::name(&inputs[0], "an atom")?)])
 }
 
-fn replace_pool(shell: &mut Shell, inputs: &[Term]) -> Outputs {
+fn give_pool(shell: &mut Shell, _: &[Term]) -> Outputs {
     let mut names: Vec<&Name> =
         shell.operators.of(shell.default_dialect()).iter().map(|it| it.2).collect();
     names.dedup();
-    let old = list_term(
+    let pool = list_term(
         names.into_iter().map(|name| pair_term(atom_term(name.clone()), definitions(shell, name))),
     );
-    change_pool(shell, inputs).map(|()| vec![old])
+    Ok(vec![pool])
 }
 
 fn change_pool(shell: &mut Shell, inputs: &[Term]) -> Done {

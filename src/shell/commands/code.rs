@@ -1,16 +1,16 @@
 //! The commands that compile, load, save and list modules.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use kl1c_frontend::{name_and_arity, quoted};
 use kl1c_syntax::{Name, Term};
 
 use super::Action::{Do, Give};
 use super::{Command, Outputs, row};
-use crate::Error;
 use crate::shell::modules::{Module, NATIVE_EXTENSIONS, Predicate, catalogue, is_native};
 use crate::shell::values::{self, atom_term, expected, integer_term, list_term, pair_term};
 use crate::shell::{Done, Shell};
+use crate::{Error, inputs, output};
 
 pub(super) const SOURCE_EXTENSIONS: [&str; 2] = ["kl1", "ghc"];
 
@@ -18,12 +18,12 @@ pub(super) const SOURCE_EXTENSIONS: [&str; 2] = ["kl1", "ghc"];
 pub(super) const ROWS: &[Command] = &[
     row("comp(Files)", "Compiles and loads sources, in place of older modules of the same names.", Do(comp)),
     row("comp(File, Out)", "Compiles a source to the native module Out.asm.", Do(comp_to)),
-    row("compile(Files)", "Compiles each source to the native module File.sav, and loads that.", Do(compile)),
+    row("compile(Files)", "Compiles each source to the native modules File.asm and File.sav, and loads it.", Do(compile)),
     row("load(Files)", "Loads the native module File.sav, or else File.asm or File.so.", Do(|shell, inputs| load(shell, inputs, false))),
     row("dload(Files)", "Loads it, and traces it.", Do(|shell, inputs| load(shell, inputs, true))),
     row("save(Module)", "Writes a native module in `savedir`.", Do(|shell, inputs| save_in_folder(shell, module_name(&inputs[0])?))),
     row("save(Module, File)", "Writes the native module File.sav.", Do(save_as)),
-    row("save_all", "Saves each module that is not saved yet.", Do(save_all)),
+    row("save_all", "Saves each module that is not in `savedir` yet.", Do(save_all)),
     row("ch_savedir(Folder)", "Sets the folder for saving and auto-loading.", Do(change_folder)),
     row("listing", "Shows the loaded modules.", Do(show_modules)),
     row("listing(^Modules)", "Gives their names.", Give(give_modules)),
@@ -54,7 +54,7 @@ fn announce(shell: &mut Shell, file: &Term, deed: &str, rest: &str) -> Done {
 }
 
 /// A module that has just been loaded is traced only if that was asked for.
-fn set_traced(shell: &mut Shell, modules: &[Module], is_traced: bool) {
+pub(super) fn set_traced(shell: &mut Shell, modules: &[Module], is_traced: bool) {
     modules.iter().for_each(|module| super::debug::set_traced(shell, module, is_traced));
 }
 
@@ -87,8 +87,10 @@ fn compile(shell: &mut Shell, inputs: &[Term]) -> Done {
         let mut path = values::existing(file, &SOURCE_EXTENSIONS)?;
         // Ueda's system loads an object file with this command.
         if !is_native(&path) {
+            let assembled = path.with_extension("asm");
+            write_native(shell, file, &assembled)?;
             path.set_extension("sav");
-            write_native(shell, file, &path)?;
+            output::replace(&path, &inputs::read(&assembled)?, true)?;
         }
         load_file(shell, file, &path, false)?;
     }
@@ -112,11 +114,18 @@ fn load_file(shell: &mut Shell, file: &Term, path: &Path, is_traced: bool) -> Do
     Ok(())
 }
 
+fn save_folder(shell: &Shell) -> PathBuf {
+    shell.environment.folders("savedir").pop().unwrap_or_default()
+}
+
+fn save_path(shell: &Shell, module: &Name) -> PathBuf {
+    save_folder(shell).join(format!("{module}.sav"))
+}
+
 fn save_in_folder(shell: &mut Shell, module: &Name) -> Done {
     shell.require(module)?;
-    let folder = shell.environment.folders("savedir").pop().unwrap_or_default();
+    let (folder, path) = (save_folder(shell), save_path(shell, module));
     std::fs::create_dir_all(&folder).map_err(|why| Error::io("make", &folder, &why))?;
-    let path = folder.join(format!("{module}.sav"));
     shell.save(module, &path)?;
     announce(shell, &values::path_term(&path), "Saving", "")
 }
@@ -130,8 +139,8 @@ fn save_as(shell: &mut Shell, inputs: &[Term]) -> Done {
 }
 
 fn save_all(shell: &mut Shell, _: &[Term]) -> Done {
-    let unsaved: Vec<Name> =
-        shell.modules().filter(|it| !it.is_saved).map(|it| it.name.clone()).collect();
+    let unsaved = shell.modules().filter(|it| !it.is_saved_in(&save_path(shell, &it.name)));
+    let unsaved: Vec<Name> = unsaved.map(|it| it.name.clone()).collect();
     unsaved.iter().try_for_each(|module| save_in_folder(shell, module))
 }
 
@@ -155,7 +164,7 @@ fn show_modules(shell: &mut Shell, _: &[Term]) -> Done {
         text += &row([
             &quoted(&module.name),
             if super::debug::is_traced(shell, module) { "on" } else { "off" },
-            if module.is_saved { "yes" } else { "no" },
+            if module.files.is_empty() { "no" } else { "yes" },
             &super::debug::spied(shell, module).len().to_string(),
             &format!("{:?}", module.dialect).to_lowercase(),
         ]);

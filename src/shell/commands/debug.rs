@@ -60,6 +60,18 @@ pub(super) fn set_traced(shell: &mut Shell, module: &Module, is_traced: bool) {
     }
 }
 
+impl Shell {
+    /// Turns the trace on in the middle of a task, for every module unless some are chosen.
+    pub(in crate::shell) fn trace_running_goals(&mut self) {
+        if !self.modules().any(|module| is_traced(self, module)) {
+            let all: Vec<Atom> = self.modules().map(Module::atom).collect();
+            self.machine().tracer.settings.modules.extend(all);
+        }
+        self.environment.switch("trace", true);
+        self.machine().resume_trace();
+    }
+}
+
 fn modules(shell: &mut Shell, names: &Term) -> Result<Vec<Module>, Error> {
     values::one_or_list(names).iter().map(|name| shell.require(module_name(name)?)).collect()
 }

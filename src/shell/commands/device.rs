@@ -6,9 +6,8 @@ use kl1c_frontend::{atom, shape};
 use kl1c_syntax::Term;
 
 use super::Action::Give;
-use super::code::{module_name, predicate_list, public};
+use super::code::{predicate_list, public, set_traced};
 use super::{Command, Outputs, debug, row};
-use crate::Error;
 use crate::shell::Shell;
 use crate::shell::modules::{Module, is_native};
 use crate::shell::values::{self, atom_term};
@@ -30,6 +29,7 @@ pub(super) const ROWS: &[Command] = &[
 
 const SUCCESS: &str = "success";
 const NOT_FOUND: &str = "module_not_found";
+const CANNOT_OPEN: &str = "cannot_open_file";
 const BAD_MODE: &str = "undefined_mode";
 
 fn status(word: &str) -> Outputs {
@@ -56,12 +56,12 @@ fn flag(mode: &Term) -> Result<bool, &'static str> {
 }
 
 fn load(shell: &mut Shell, inputs: &[Term], failure: &str) -> Outputs {
-    let path = values::path(&inputs[0])?;
-    if !path.is_file() {
-        return answer(Err("cannot_open_file"));
-    }
+    let Some(path) = values::path(&inputs[0]).ok().filter(|path| path.is_file()) else {
+        return answer(Err(CANNOT_OPEN));
+    };
     let loaded =
         if is_native(&path) { shell.load_native(&path) } else { shell.load_source(&path, None) };
+    loaded.iter().for_each(|modules| set_traced(shell, modules, false));
     shell.refresh_code()?;
     let first =
         loaded.inspect_err(|error| _ = error.report()).ok().and_then(|it| it.into_iter().next());
@@ -69,14 +69,15 @@ fn load(shell: &mut Shell, inputs: &[Term], failure: &str) -> Outputs {
 }
 
 fn save(shell: &mut Shell, inputs: &[Term]) -> Outputs {
-    let path = values::path(&inputs[1])?;
-    let saved = module(shell, &inputs[0])
-        .and_then(|it| shell.save(&it.name, &path).map_err(|_| "cannot_open_file"));
+    let saved = module(shell, &inputs[0]).and_then(|module| {
+        let saved = values::path(&inputs[1]).and_then(|path| shell.save(&module.name, &path));
+        saved.map_err(|_| CANNOT_OPEN)
+    });
     status(saved.err().unwrap_or(SUCCESS))
 }
 
 fn remove(shell: &mut Shell, inputs: &[Term]) -> Outputs {
-    let name = module_name(&inputs[0])?;
+    let Some(name) = atom(&inputs[0]) else { return status(NOT_FOUND) };
     let Ok(module) = module(shell, &inputs[0]) else {
         let is_library =
             kl1c_frontend::Host::library(&crate::library::Library::default(), name.as_str())
@@ -116,9 +117,8 @@ fn trace_mode(shell: &mut Shell, inputs: &[Term]) -> Outputs {
 
 fn spy(shell: &mut Shell, inputs: &[Term]) -> Outputs {
     let done = module(shell, &inputs[0]).and_then(|module| {
-        let done: Result<(), Error> =
-            debug::set_spied(shell, &module, &inputs[1..], flag(&inputs[3])?);
-        done.map_err(|_| "predicate_not_found")
+        debug::set_spied(shell, &module, &inputs[1..], flag(&inputs[3])?)
+            .map_err(|_| "predicate_not_found")
     });
     status(done.err().unwrap_or(SUCCESS))
 }

@@ -5,7 +5,6 @@ use kl1c_syntax::{Name, Term, WriteOptions};
 use super::Action::{Do, Give};
 use super::{Command, row};
 use crate::Error;
-use crate::shell::environment::Environment;
 use crate::shell::{Done, Shell, values};
 
 #[rustfmt::skip]
@@ -41,6 +40,5 @@ fn show_all(shell: &mut Shell, _: &[Term]) -> Done {
 }
 
 fn reset(shell: &mut Shell, _: &[Term]) -> Done {
-    shell.environment = Environment::default();
-    Ok(())
+    shell.environment.reset()
 }

@@ -1,4 +1,4 @@
-//! The commands that run other commands or goals: `take`, `stat`, `apply`, `window` and `ghc`.
+//! The commands that run other commands or goals: `take`, `stat`, `apply`, `ghc` and the like.
 
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
@@ -92,6 +92,12 @@ impl Task<'_> {
                     compound(":", vec![atom_term("window"), create], term.span),
                 )
             }
+            Form::ReplacePool => {
+                // The new pool may be made from the old one.
+                let calls = ["op_pool", "change_op_pool"].into_iter().zip(arguments);
+                let calls = calls.map(|(name, it)| compound(name, vec![it.clone()], term.span));
+                Step::Sequence(calls.map(|call| Step::Unplanned(line.clone(), call)).collect())
+            }
             Form::Ghc => self.plan_ghc(line, arguments)?,
         })
     }
@@ -117,7 +123,7 @@ impl Task<'_> {
     }
 
     /// The reductions so far, without the one by which each job calls its goals.
-    fn reductions(&mut self) -> i64 {
+    pub(super) fn reductions(&mut self) -> i64 {
         self.shell.machine().statistics().reductions as i64 - self.started_jobs as i64
     }
 

@@ -4,15 +4,23 @@ use kl1c_rt::{Held, Outcome, Request, Term};
 
 use super::{Step, Task};
 use crate::Error;
-use crate::shell::Done;
 use crate::shell::commands::{self, Invocation};
 use crate::shell::line::Origin;
+use crate::shell::{Done, interrupt};
 
 const CYCLE_HELP: &str = "\
 (empty line)  run to the end of this cycle
-w             write the goals in the queue
 n             run on without stopping
-e             accept one command, such as ghcspy
+";
+
+const PAUSE_HELP: &str = "\
+(empty line)  go on
+t             go on under the tracer
+";
+
+const STOP_HELP: &str = "\
+w             write the goals in the queue
+e             accept one command, such as ghcspy, gc or network(File)
 a             abort
 ";
 
@@ -67,13 +75,20 @@ impl Task<'_> {
                 Some("") => return,
                 Some("n") => return machine.tracer.settings.pauses_each_cycle = false,
                 Some("a") | None => return machine.end_with(Outcome::Interrupted),
-                Some("w") => {
-                    let goals = machine.describe_ready_goals();
-                    self.shell.print(goals);
-                }
-                Some("e" | "@") => self.accept_command().unwrap_or_else(|error| _ = error.report()),
-                Some(_) => self.shell.print(CYCLE_HELP),
+                Some(other) => self.answer_at_stop(other, CYCLE_HELP),
             }
+        }
+    }
+
+    /// Takes an answer that leaves the task where it has stopped.
+    fn answer_at_stop(&mut self, answer: &str, help: &str) {
+        match answer {
+            "w" => {
+                let goals = self.shell.machine().describe_ready_goals();
+                self.shell.print(goals);
+            }
+            "e" | "@" => self.accept_command().unwrap_or_else(|error| _ = error.report()),
+            _ => self.shell.print([help, STOP_HELP].concat()),
         }
     }
 
@@ -91,12 +106,31 @@ impl Task<'_> {
     pub(super) fn may_go_on(&mut self) -> bool {
         self.shell.print("");
         let question = "The task has reached its reduction limit. Go on? (y)es, (n)o, (a)lways: ";
-        let limit = match self.shell.input.ask(question).as_deref() {
-            Some("y" | "yes") => self.shell.environment.reduction_limit(),
-            Some("a" | "always") => None,
+        match self.shell.input.ask(question).as_deref() {
+            Some("y" | "yes") => {}
+            Some("a" | "always") => self.is_unlimited = true,
             _ => return false,
-        };
-        self.shell.machine().limit_reductions(limit);
+        }
+        self.renew_allowance();
+        true
+    }
+
+    /// Says how far the task has come, and returns whether the user wants it to go on.
+    pub(super) fn pause(&mut self) -> bool {
+        interrupt::forget();
+        let reductions = (self.reductions() - self.first_reduction as i64).max(0);
+        self.shell.print(format!("\nThe task has made {reductions} reductions.\n"));
+        while self.shell.input.is_terminal() {
+            match self.shell.input.ask("Paused; function (h for help)? ").as_deref() {
+                Some("" | "c") => break,
+                Some("t") => {
+                    self.shell.trace_running_goals();
+                    break;
+                }
+                Some("a") | None => return false,
+                Some(other) => self.answer_at_stop(other, PAUSE_HELP),
+            }
+        }
         true
     }
 }
