@@ -45,6 +45,8 @@ pub enum ForeignType {
     List,
     /// For inline C: a functor or an object.
     Structure,
+    /// For inline C: a float, a string, a vector, a module or a predicate.
+    Object,
     /// For inline C: any bound term.
     Bound,
     /// For inline C: any term, bound or not.
@@ -53,9 +55,9 @@ pub enum ForeignType {
 
 impl ForeignType {
     /// Every type, in the order of their numbers.
-    pub const ALL: [ForeignType; 10] = {
+    pub const ALL: [ForeignType; 11] = {
         use ForeignType::*;
-        [Long, Int, Double, String, Atom, Atomic, List, Structure, Bound, Any]
+        [Long, Int, Double, String, Atom, Atomic, List, Structure, Object, Bound, Any]
     };
 }
 

@@ -15,6 +15,10 @@ use crate::inline_c::InlineC;
 use crate::module::SourceModule;
 use crate::{Diagnostic, Host, Options, Sources, dialect, expand, load, start};
 
+/// Modules inside KLIC whose names, and those of their predicates, many programs use for their own.
+/// Only a whole program that lacks one, and is not `pdss`, can mean the library's.
+const EVERYDAY_NAMES: [&str; 2] = ["parser", "scanner"];
+
 /// The outcome of [`compile`].
 #[derive(Debug)]
 pub struct Compiled {
@@ -154,6 +158,9 @@ impl<'a> Compilation<'a> {
             if let Some(&module) = self.user_modules.get(name) {
                 return Some(module);
             }
+            if (self.options.open || self.is_pdss()) && EVERYDAY_NAMES.contains(&name.as_str()) {
+                return None;
+            }
         }
         self.library_module(name)
     }
@@ -163,14 +170,9 @@ impl<'a> Compilation<'a> {
         if let Some(&module) = self.library_modules.get(name) {
             return module;
         }
-        let host = self.host;
-        let variant = self.is_pdss().then(|| format!("{name}.pdss"));
-        let found = variant.into_iter().chain([name.to_string()]).find_map(|stem| {
-            let decoded = decode(host.library(&stem)?.as_bytes(), None).ok()?;
-            Some((format!("lib/{stem}.kl1"), decoded))
-        });
-        let module = found.map(|(path, decoded)| {
-            let file = self.sources.add(path, decoded);
+        let text = self.host.library(name.as_str());
+        let module = text.and_then(|text| decode(text.as_bytes(), None).ok()).map(|decoded| {
+            let file = self.sources.add(format!("lib/{name}.kl1"), decoded);
             load::library_file(self, file, name)
         });
         self.library_modules.insert(name.clone(), module);

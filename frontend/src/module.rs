@@ -35,6 +35,10 @@ impl SourceModule {
     pub(crate) fn position(&self, name: &Name, arity: usize) -> Option<usize> {
         self.positions.get(&(name.clone(), arity)).copied()
     }
+
+    pub(crate) fn has_public(&self, name: &Name, arity: usize) -> bool {
+        self.position(name, arity).is_some_and(|position| self.definitions[position].is_public)
+    }
 }
 
 pub(crate) struct Definition {

@@ -70,14 +70,27 @@ pub(crate) fn report_unqualified(compilation: &mut Compilation, wanted: Wanted, 
     compilation.report(diagnostic);
 }
 
-pub(crate) fn report_qualified(compilation: &mut Compilation, module: ModuleId, wanted: Wanted) {
+pub(crate) fn report_qualified(
+    compilation: &mut Compilation,
+    severity: Severity,
+    module: ModuleId,
+    wanted: Wanted,
+) {
     if compilation.source(module).unread_words.contains(wanted.name.as_str()) {
         return;
     }
     let module_name = quoted(&compilation.program[module].name);
     let called = indicator(wanted.name, wanted.full_arity());
-    let diagnostic = Diagnostic::error(format!("undefined predicate `{module_name}:{called}`"));
-    let diagnostic = suggest(diagnostic, wanted, &definitions(compilation, module, true));
+    let message = format!("undefined predicate `{module_name}:{called}`");
+    let candidates = definitions(compilation, module, true);
+    let mut diagnostic = suggest(Diagnostic::new(severity, message), wanted, &candidates);
+    let owner = &compilation.program[module];
+    if owner.is_library && !dialect::is_klic_module(&owner.name) {
+        diagnostic = diagnostic.hint(format!(
+            "This is the library's `{module_name}`. A module of your own takes its place when the \
+             two are linked or run together."
+        ));
+    }
     compilation.report(diagnostic);
 }
 
@@ -178,11 +191,9 @@ fn elsewhere(compilation: &mut Compilation, wanted: Wanted, site: &Site) -> Opti
             ["builtin", "io", "functor_table"].map(|name| compilation.library_module(&name.into()));
         modules.extend(everyday.into_iter().flatten());
     }
-    let module = modules.into_iter().find(|&module| {
-        let source = compilation.source(module);
-        let position = source.position(wanted.name, wanted.full_arity());
-        position.is_some_and(|position| source.definitions[position].is_public)
-    })?;
+    let module = modules
+        .into_iter()
+        .find(|&module| compilation.source(module).has_public(wanted.name, wanted.full_arity()))?;
     let (module, name) = (quoted(&compilation.program[module].name), quoted(wanted.name));
     Some(format!("Module `{module}` defines it: write `{module}:{name}`."))
 }

@@ -6,6 +6,7 @@
 
 pub(crate) mod arithmetic;
 mod arrays;
+mod code;
 mod control;
 mod data;
 mod foreign;
@@ -222,7 +223,7 @@ impl Machine {
             CodeKind::Builtin => call.run_builtin(),
             CodeKind::Arithmetic => arithmetic::run(&mut call),
             CodeKind::Spawn => control::spawn(&mut call),
-            CodeKind::External => control::call_external(&mut call),
+            CodeKind::External => code::call_external(&mut call),
             CodeKind::Foreign => foreign::run(&mut call),
             kind => unreachable!("{kind:?} is not the kind of a site that can be run"),
         }

@@ -2,7 +2,6 @@
 //!
 //! None recurses without a small bound, and each ends on cyclic terms.
 
-use std::cmp::Ordering;
 use std::hash::Hasher;
 
 use kl1c_builtins::Semantics;
@@ -93,24 +92,40 @@ pub(crate) fn same_at_a_glance(left: Term, right: Term) -> Option<bool> {
 }
 
 /// A number whose sign is the standard order of two terms. For strings it is one more than the
-/// index at which they differ.
-pub(crate) fn order(left: Term, right: Term) -> Decided<i64> {
+/// index at which they differ, or than the greater length if one begins the other.
+pub(crate) fn order(left: Term, right: Term, semantics: Semantics) -> Decided<i64> {
     let mut pairs = Pairs::new();
     let mut next = Some((left, right));
+    let mut order_if_same = 0;
+    let mut shortened = FxHashSet::default();
     while let Some((left, right)) = next {
         let (left, right) = (left.resolve(), right.resolve());
         if let Some(variable) = [left, right].into_iter().find(|term| term.is_reference()) {
             return Err(variable);
         }
         if pairs.meet(left, right) == Meeting::Clash {
-            return Ok(order_of_clash(left.view(), right.view()));
+            match (left.view(), right.view()) {
+                // KLIC puts vectors in dictionary order, so these two decide, whatever is pending.
+                (View::Vector(xs), View::Vector(ys)) if !semantics.structures_are_vectors => {
+                    order_if_same = order_of_lengths(xs.len(), ys.len());
+                    if !shortened.insert((left.address(), right.address())) {
+                        break;
+                    }
+                    pairs.replace_pending(xs.elements().into_iter().zip(ys.elements()));
+                }
+                (left, right) => return Ok(order_of_clash(left, right, semantics)),
+            }
         }
         next = pairs.pop();
     }
-    Ok(0)
+    Ok(order_if_same)
 }
 
-fn order_of_clash(left: View, right: View) -> i64 {
+fn order_of_lengths(left: usize, right: usize) -> i64 {
+    left.cmp(&right) as i64 * (left.max(right) as i64 + 1)
+}
+
+fn order_of_clash(left: View, right: View, semantics: Semantics) -> i64 {
     let by_number = |a: Atom, b: Atom| a.number().cmp(&b.number());
     let ordering = match (left, right) {
         (View::Integer(a), View::Integer(b)) => a.cmp(&b),
@@ -123,30 +138,35 @@ fn order_of_clash(left: View, right: View) -> i64 {
             xs.count().cmp(&ys.count()).then(by_number(f, g))
         }
         (View::Object(a, _), View::Object(b, _)) => a.cmp(&b),
-        _ => rank(left).cmp(&rank(right)),
+        _ => rank(left, semantics).cmp(&rank(right, semantics)),
     };
     ordering as i64
 }
 
-fn rank(view: View) -> u8 {
+/// The place of a term's class. In KLIC, strings and floats are objects, which follow structures.
+fn rank(view: View, semantics: Semantics) -> u8 {
+    let are_objects = !semantics.structures_are_vectors;
     match view {
         View::Variable(_) | View::Integer(_) => 0,
-        View::Float(_) => 1,
+        View::Float(_) if !are_objects => 1,
         View::Atom(_) => 2,
-        View::String(_) => 3,
+        View::String(_) if !are_objects => 3,
         View::List(..) => 4,
         View::Functor(..) => 5,
         View::Vector(_) => 6,
-        View::Object(..) => 7,
+        View::String(_) => 7,
+        View::Float(_) => 8,
+        View::Object(..) => 9,
     }
 }
 
 /// The dictionary order of two strings, as [`order`] gives it.
 pub(crate) fn string_order(left: Array, right: Array) -> i64 {
     fn compare<T: Ord>(left: &[T], right: &[T]) -> i64 {
-        let common = left.iter().zip(right).take_while(|(a, b)| a == b).count();
-        let ordering: Ordering = left.get(common).cmp(&right.get(common));
-        ordering as i64 * (common as i64 + 1)
+        match left.iter().zip(right).position(|(a, b)| a != b) {
+            Some(index) => left[index].cmp(&right[index]) as i64 * (index as i64 + 1),
+            None => order_of_lengths(left.len(), right.len()),
+        }
     }
     let words = |string: Array| string.elements().iter().map(|term| term.0).collect::<Vec<_>>();
     if left.bits().max(right.bits()) <= 8 {

@@ -182,7 +182,10 @@ impl Machine {
         goals.extend(
             self.blocked.iter().map(|&(_, goal)| goal).filter(|goal| !goal.code().is_library()),
         );
-        Some(match goals.is_empty() {
+        // In KLIC a merger is no goal, so an input that is left open is no deadlock by itself.
+        let is_idle_merger =
+            |goal: &Goal| goal.has(flag::MERGER) && !goal.code().semantics().structures_are_vectors;
+        Some(match goals.iter().all(is_idle_merger) {
             true => Outcome::Finished,
             false => Outcome::Deadlock(format!("error: {}", report::deadlock::describe(&goals))),
         })

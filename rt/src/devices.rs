@@ -152,6 +152,7 @@ fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
             in_turn(call, op, terms::set_syntax)
         }
         GetTerm | GetTokens => in_turn(call, op, reading::read),
+        Feed => in_turn(call, op, |call, _, stream| reading::feed(call, stream)),
         Accept => in_turn(call, op, |call, _, listener| sockets::accept(call, listener)),
         Open | OpenStandard | OpenText | Pipe | SplitStream | Close | CloseText => {
             bytes::open_or_close(call, op)

@@ -39,6 +39,11 @@ impl Pairs {
         self.pending.pop()
     }
 
+    /// Makes these the only pairs that are left, the first being next.
+    pub(crate) fn replace_pending(&mut self, pairs: impl DoubleEndedIterator<Item = (Term, Term)>) {
+        self.pending = pairs.rev().collect();
+    }
+
     /// Compares the tops of two terms that are resolved and bound.
     #[inline]
     pub(crate) fn meet(&mut self, left: Term, right: Term) -> Meeting {

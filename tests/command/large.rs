@@ -120,3 +120,21 @@ fn a_text_that_outgrows_memory_is_reported_after_earlier_output() {
     run.fails(1, "out of memory");
     assert_eq!(run.stdout, b"before\n");
 }
+
+#[test]
+fn cyclic_vectors_of_different_lengths_have_an_order() {
+    let clauses = "main :- tie(X, {X, 1}), tie(Y, {Y}), order(X, Y).\ntie(A, B) :- A = B.
+                   order(X, Y) :- X @> Y | show(longer).";
+    assert_shows(clauses, "longer");
+}
+
+#[test]
+fn a_list_that_is_written_cell_by_cell() {
+    let cells =
+        joined(3000, "", |i| if i % 2 == 0 { format!(".({i},") } else { format!("[{i}|(") });
+    let list = format!("{cells}[]{}", ")])".repeat(1500));
+    assert_shows(
+        &format!("main :- show({list})."),
+        &format!("[{}]", joined(3000, ",", |i| i.to_string())),
+    );
+}

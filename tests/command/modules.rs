@@ -121,3 +121,16 @@ fn what_is_no_module_is_refused_before_its_code_runs() {
     scratch.kl1c(&["run", "main.kl1", "m.so"]).succeeds();
     assert!(scratch.path("ran").exists());
 }
+
+#[test]
+fn a_module_that_is_compiled_apart_takes_the_place_of_the_librarys() {
+    let main = "main :- parser:parse(1, 2, X), stack:push(X, Y), io:outstream([print(Y), nl]).";
+    let own = ":- module parser.\nparse(A, B, X) :- X := A + B.\n\
+               :- module stack.\npush(X, Y) :- Y = [X].";
+    let scratch = Scratch::with(&[("main.kl1", main), ("own.kl1", own)]);
+    scratch.kl1c(&["-c", "main.kl1", "own.kl1"]).succeeds();
+    assert_prints(&scratch, &["main.o", "own.o"], "[3]\n");
+    scratch.kl1c(&["main.o"]).fails(1, "A module of your own takes its place");
+    scratch.kl1c(&["--shared", "main.kl1"]).succeeds();
+    assert_eq!(scratch.kl1c(&["run", "main.so", "own.kl1"]).succeeds(), "[3]\n");
+}

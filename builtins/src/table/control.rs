@@ -19,6 +19,9 @@ operations! {
     NewPredicate: Body Library "$new_predicate(ModuleName, Name, Arity, Predicate)" "rri-" "The predicate object of this name.";
     ModuleName: Guard Library "$module(X, Name)" "r-" "X is a module object.";
     PredicateName: Guard Library "$predicate(X, ModuleName, Name, Arity)" "r---" "X is a predicate object.";
+    IsModule: Guard Klic "module(X, Ignored)" "r-" "X is a module object. Ignored is a new variable.";
+    IsPredicate: Guard Klic "code(X, Ignored1, Ignored2, Ignored3)" "r---" "X is a predicate object. The others are new variables.";
+    Defines: Guard Library "$defines(Module, Name, Arity)" "rri" "Module is a module object that has this public predicate.";
 
     Raise: Body All "raise(Tag, Type, Info)" "i+?" "Reports exception 12 to the nearest Sho-en whose tag shares a bit with Tag, once Type is ground.";
     ConsumeResource: Body All "consume_resource(Reductions)" "i" "Charges the Sho-en as if it had made this many reductions.";

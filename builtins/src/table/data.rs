@@ -12,6 +12,7 @@ operations! {
     HashGuard: Guard Klic "hash(X, Hash, Same)" "+--" "As hash/2; Same is X.";
     HashKeep: Body Pdss "hash(X, Hash, Same)" "+--" "Hash is a non-negative integer computed from X; Same is X.";
     Unbound: Body All "unbound(X, Result)" "?-" "Result is {X} if X is bound now, and otherwise a vector of two integers and X. Never waits.";
+    TagAndValue: Guard Klic "tag_and_value(X, Tag, Value)" "r--" "Tag is 2 if X is atomic, 1 if it is a list cell, and otherwise 3. Value is the integer, the number of the atom, or the present address.";
     IsGround: Guard Library "$is_ground(X)" "?" "X holds no unbound variable now. Never waits.";
     IsCyclic: Guard Library "$is_cyclic(X)" "r" "X contains itself, or a term that does, as far as it is bound now.";
     Ground: Body Library "$ground(X, Done)" "?-" "Done is [] once X holds no unbound variable.";
@@ -25,6 +26,7 @@ operations! {
     SwapVectorElement: Body All "set_vector_element(Vector, Index, Old, Element, New)" "+i-?-" "New is Vector with Element at Index, where Old was.";
 
     StringSize: Guard All "string(X, Size, Bits)" "r--" "X is a string of Size elements, each Bits wide.";
+    StringLength: Guard Klic "string(X, Size)" "r-" "X is a string of Size elements.";
     StringSizeKeep: Body All "string(String, Size, Bits, Same)" "+---" "String has Size elements, each Bits wide; Same is String.";
     NewString: Body All "new_string(String, Size, Bits)" "-+i" "String holds Size zeros of 1 to 32 Bits. Outside pdss, Size may be the list of elements.";
     StringElement: Both All "string_element(String, Index, Element)" "ri-" "Element is at Index, counted from 0.";
@@ -33,11 +35,12 @@ operations! {
     Substring: Body All "substring(String, Start, Length, Part, Same)" "+ii--" "Part is the Length elements from Start on; Same is String.";
     SetSubstring: Body All "set_substring(String, Start, Part, New)" "+ir-" "New is String with Part written over it at Start.";
     AppendString: Body All "append_string(Front, Back, Whole)" "rr-" "Whole is Front followed by Back.";
-    StringLess: Guard Klic "string_less_than(X, Y)" "rr" "String X is before string Y in dictionary order.";
-    StringNotLess: Guard Klic "string_not_less_than(X, Y)" "rr" "String X is not before string Y in dictionary order.";
+    StringLess: Guard Klic "string_less_than(X, Y)" "rr" "String X is before string Y in dictionary order, or float X is below float Y.";
+    StringNotLess: Guard Klic "string_not_less_than(X, Y)" "rr" "Of two strings or two floats, X is not the lesser.";
     SearchCharacter: Body Klic "search_character(String, Start, End, Character, Index)" "riii-" "Index is the first place of Character from Start to End, both included and in either direction, or -1.";
 
     Element: Both Library "$element(Array, Index, Element)" "ri-" "The element of a vector or a string.";
+    StringBegins: Guard Library "$string_begins(String, Size, Bits, List)" "riir" "String has Size elements, each Bits wide, and List begins with them.";
     Split: Body Library "$split(Array, At, Lower, Upper)" "+i--" "Cuts a vector or a string in two.";
     Join: Body Library "$join(Lower, Upper, Joined)" "++-" "Joins two vectors or two strings.";
 

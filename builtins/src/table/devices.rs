@@ -41,6 +41,7 @@ operations! {
     PutCutTerm: Body Library "$put_cut_term(Stream, Term, Quoting, Length, Depth, VariableMode, Same)" "i?riir-" "Writes Term as PDSS does. Quoting is plain or quoted, and VariableMode na or nu.";
     IoOutput: Body Library "$io_output(Stream, Ready, Message, Same)" "irr-" "Serves a ground message to io:outstream.";
     GetTerm: Body Library "$get_term(Stream, Form, Term, Detail, Status, Same)" "ir----" "Reads a term in the Form plain, frozen or wrapped. Detail is the number of its variables, or the report of a syntax error.";
+    Feed: Body Library "$feed(Stream, Byte, IsWhole, Same)" "ii--" "Adds a byte to what a stream in memory reads. IsWhole is 1 if it then holds the end of a term, and otherwise 0.";
     GetTokens: Body Library "$get_tokens(Stream, Tokens, Variables, Status, Same)" "i----" "Reads the tokens of a term.";
     TextToFloat: Guard Library "$text_to_float(Text, Float)" "r-" "Text spells Float.";
     UsePdssSyntax: Body Library "$use_pdss_syntax(Stream, Same)" "i-" "Makes a new stream read and write as PDSS does, not as KLIC does.";

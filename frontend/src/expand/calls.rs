@@ -1,6 +1,6 @@
 //! Resolves a call to a predicate, a C function or a built-in, and emits it.
 
-use kl1c_builtins::{BuiltinId, ControlOp, DataOp, Lowering, Place};
+use kl1c_builtins::{BuiltinId, Comparison, ControlOp, DataOp, Domain, Lowering, Place};
 use kl1c_syntax::{Dialect, Name, Span};
 
 use super::Expander;
@@ -9,7 +9,7 @@ use crate::core::{ForeignId, GoalKind, GuardKind, ModuleId, PredId, Term};
 use crate::module::{check_arity, implicit_arity};
 use crate::shape::{Argument, Call, indicator, quoted};
 use crate::undefined::{self, Wanted};
-use crate::{Diagnostic, Severity};
+use crate::{Diagnostic, Severity, dialect};
 
 enum Callee {
     Predicate(PredId),
@@ -149,6 +149,9 @@ impl Expander<'_, '_> {
             Some(id) if self.is_allowed_to_miss(id, wanted) => {
                 Some(Callee::External(module.clone()))
             }
+            Some(id) if self.means_another_module(id, wanted) => {
+                Some(Callee::External(module.clone()))
+            }
             Some(module) => self.exported(module, wanted).map(Callee::Predicate),
             None => self
                 .is_left_to_run_time(module, wanted.span)
@@ -163,6 +166,21 @@ impl Expander<'_, '_> {
                 .is_none_or(|id| !self.compilation.program[id].is_public && module != self.home)
     }
 
+    /// Whether a call that a library module cannot serve may be meant for a user's module of the
+    /// same name, which is compiled apart. Warns if so.
+    fn means_another_module(&mut self, module: ModuleId, wanted: Wanted) -> bool {
+        let compilation = &mut *self.compilation;
+        let (name, arity) = (wanted.name, wanted.full_arity());
+        let may_be_meant = compilation.options.open
+            && compilation.program[module].is_library
+            && !dialect::is_klic_module(&compilation.program[module].name)
+            && !compilation.source(module).has_public(name, arity);
+        if may_be_meant {
+            undefined::report_qualified(compilation, Severity::Warning, module, wanted);
+        }
+        may_be_meant
+    }
+
     /// Whether a user's module hides the library's module of this name from this clause.
     pub(super) fn is_hidden(&self, module: &Name) -> bool {
         !self.compilation.program[self.home].is_library
@@ -172,7 +190,7 @@ impl Expander<'_, '_> {
     /// A predicate of a module, if this clause may call it. Reports why not otherwise.
     pub(super) fn exported(&mut self, module: ModuleId, wanted: Wanted) -> Option<PredId> {
         let Some(id) = self.compilation.reach(module, wanted.name, wanted.full_arity()) else {
-            undefined::report_qualified(self.compilation, module, wanted);
+            undefined::report_qualified(self.compilation, Severity::Error, module, wanted);
             return None;
         };
         let program = &self.compilation.program;
@@ -219,9 +237,7 @@ impl Expander<'_, '_> {
                 return self.emit_test(GuardKind::Test(test, arguments.remove(0)), span);
             }
             Lowering::Compare(domain, comparison) => {
-                let left = self.named_operand(arguments.remove(0), domain, span);
-                let right = self.named_operand(arguments.remove(0), domain, span);
-                return self.emit_test(GuardKind::Compare(comparison, left, right), span);
+                return self.emit_comparison(domain, comparison, arguments, span);
             }
             Lowering::Arithmetic(op) => {
                 let target = arguments.remove(op.arity());
@@ -242,6 +258,19 @@ impl Expander<'_, '_> {
         } else {
             self.emit_goal(GoalKind::Builtin(id, arguments), span);
         }
+    }
+
+    /// Emits the comparison of two arguments, which are numbers or variables.
+    pub(super) fn emit_comparison(
+        &mut self,
+        domain: Domain,
+        comparison: Comparison,
+        mut arguments: Vec<Term>,
+        span: Span,
+    ) {
+        let left = self.named_operand(arguments.remove(0), domain, span);
+        let right = self.named_operand(arguments.remove(0), domain, span);
+        self.emit_test(GuardKind::Compare(comparison, left, right), span);
     }
 
     /// Keeps a library predicate in the program if these terms are its module, name and arity.

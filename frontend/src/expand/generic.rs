@@ -2,7 +2,7 @@
 //!
 //! A body method is a predicate of the library module `generic`. A guard method is a built-in.
 
-use kl1c_builtins::{Comparison, ControlOp, DataOp, Lowering, TypeTest};
+use kl1c_builtins::{Comparison, ControlOp, DataOp, Domain, Lowering, TypeTest};
 use kl1c_syntax::{self as syntax, Name, Span};
 
 use super::Expander;
@@ -30,10 +30,9 @@ impl Expander<'_, '_> {
         }
     }
 
-    fn guard_method(&mut self, name: &Name, mut arguments: Vec<Term>, span: Span) {
-        if let (Some(comparison), 2) = (comparison_method(name), arguments.len()) {
-            let (left, right) = (arguments.remove(0), arguments.remove(0));
-            return self.emit_order_test(comparison, left, right, span);
+    pub(super) fn guard_method(&mut self, name: &Name, mut arguments: Vec<Term>, span: Span) {
+        if let (Some(comparison), 2) = (float_comparison(name), arguments.len()) {
+            return self.emit_comparison(Domain::Float, comparison, arguments, span);
         }
         // The outputs that the built-in has and the method has not come just after the object.
         let (operation, ignored_outputs) = match (name.as_str(), arguments.len()) {
@@ -41,6 +40,10 @@ impl Expander<'_, '_> {
             ("vector", 2) => (Lowering::Data(DataOp::VectorSize), 0),
             ("string", 3) => (Lowering::Data(DataOp::StringSize), 0),
             ("float", 1) => (Lowering::Test(TypeTest::Float), 0),
+            ("less_than", 2) => (Lowering::Data(DataOp::StringLess), 0),
+            ("not_less_than", 2) => (Lowering::Data(DataOp::StringNotLess), 0),
+            ("estring", 4) => (Lowering::Data(DataOp::StringBegins), 0),
+            ("defined", 3) => (Lowering::Control(ControlOp::Defines), 0),
             ("module", 1) => (Lowering::Control(ControlOp::ModuleName), 1),
             ("predicate", 1) => (Lowering::Control(ControlOp::PredicateName), 3),
             ("arity", 2) => (Lowering::Control(ControlOp::PredicateName), 2),
@@ -168,10 +171,9 @@ fn unknown_class(class: &Name, parameters: usize, span: Span) -> Diagnostic {
         )
 }
 
-fn comparison_method(name: &Name) -> Option<Comparison> {
+/// The comparisons that floats have and strings have not.
+fn float_comparison(name: &Name) -> Option<Comparison> {
     Some(match name.as_str() {
-        "less_than" => Comparison::Less,
-        "not_less_than" => Comparison::GreaterOrEqual,
         "greater_than" => Comparison::Greater,
         "not_greater_than" => Comparison::LessOrEqual,
         "equal" => Comparison::Equal,

@@ -139,13 +139,7 @@ impl Expander<'_, '_> {
     }
 
     /// Compares two terms in the standard order.
-    pub(super) fn emit_order_test(
-        &mut self,
-        comparison: Comparison,
-        left: Term,
-        right: Term,
-        span: Span,
-    ) {
+    fn emit_order_test(&mut self, comparison: Comparison, left: Term, right: Term, span: Span) {
         let order = self.fresh();
         let arguments = vec![left, right, Term::Variable(order)];
         self.emit_operation(Lowering::Data(DataOp::Compare), arguments, span);

@@ -1,10 +1,11 @@
 //! Expands `inline:"C text":[Variable+Type, Variable-Type, ...]` in a guard.
 
+use kl1c_builtins::TypeTest;
 use kl1c_syntax::{self as syntax, Span, TermKind};
 
 use super::Expander;
 use crate::Diagnostic;
-use crate::core::{Foreign, ForeignArgument, ForeignSignature, ForeignType};
+use crate::core::{Foreign, ForeignArgument, ForeignSignature, ForeignType, GuardKind, Term};
 use crate::shape::{elements, shape};
 
 /// The text names arguments by one digit.
@@ -38,7 +39,11 @@ impl Expander<'_, '_> {
             let (sign @ ("+" | "-"), [term, kind]) = shape(specification) else {
                 return Err(malformed(specification, "`Variable+Type` or `Variable-Type`"));
             };
-            terms.push(self.term(term));
+            let term = self.term(term);
+            if let ("+", ("object", [class])) = (sign, shape(kind)) {
+                self.test_class(term.clone(), class, span)?;
+            }
+            terms.push(term);
             arguments.push(ForeignArgument { kind: argument_type(kind)?, is_output: sign == "-" });
         }
         let compilation = &mut *self.compilation;
@@ -48,6 +53,25 @@ impl Expander<'_, '_> {
         let signature = ForeignSignature { arguments, is_inline: true };
         let id = compilation.add_foreign(Foreign { symbol, signature, span });
         self.emit_foreign(id, terms, span);
+        Ok(())
+    }
+
+    fn test_class(
+        &mut self,
+        object: Term,
+        class: &syntax::Term,
+        span: Span,
+    ) -> Result<(), Box<Diagnostic>> {
+        match shape(class) {
+            ("byte_string" | "byte__string" | "string", []) => {
+                self.emit_test(GuardKind::Test(TypeTest::String, object), span);
+            }
+            ("vector", []) => self.emit_test(GuardKind::Test(TypeTest::Vector, object), span),
+            (name @ ("float" | "module" | "predicate"), []) => {
+                self.guard_method(&name.into(), vec![object], span);
+            }
+            _ => return Err(malformed(class, "byte_string, vector, float, module or predicate")),
+        }
         Ok(())
     }
 }
@@ -60,7 +84,8 @@ fn argument_type(term: &syntax::Term) -> Result<ForeignType, Box<Diagnostic>> {
         ("int", []) => ForeignType::Long,
         ("atom", []) => ForeignType::Atom,
         ("list", []) => ForeignType::List,
-        ("functor", []) | ("object", [] | [_]) => ForeignType::Structure,
+        ("functor", []) => ForeignType::Structure,
+        ("object", [] | [_]) => ForeignType::Object,
         _ => return Err(malformed(term, "any, bound, atomic, int, atom, list, functor or object")),
     })
 }

@@ -26,6 +26,7 @@ impl Expander<'_, '_> {
         match shape(term) {
             _ if self.dialect == Dialect::Ghc => None,
             (operator @ ("~" | "$~"), [source]) => Some(self.value(source, domain_of(operator))),
+            ("`", [quoted]) if self.dialect == Dialect::Klic => Some(self.term(quoted)),
             ("`", [quoted]) => Some(self.convert(quoted, Self::term)),
             ("``", [quoted]) => Some(self.literal(quoted)),
             ("&", [operand]) if !self.implicits.is_empty() => {

@@ -87,7 +87,9 @@ impl Expansion<'_, '_> {
             Ok(Some(kind)) => term.kind = kind,
             Ok(None) => match &mut term.kind {
                 TermKind::Compound(name, _) if name == "``" => {}
-                TermKind::Compound(name, quoted) if name == "`" && quoted.len() == 1 => {
+                TermKind::Compound(name, quoted)
+                    if name == "`" && quoted.len() == 1 && self.dialect == Dialect::Pdss =>
+                {
                     children(&mut quoted[0]).for_each(|child| self.visit(child, depth + 2));
                 }
                 _ => children(term).for_each(|child| self.visit(child, depth + 1)),

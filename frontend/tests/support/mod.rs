@@ -12,14 +12,13 @@ use kl1c_syntax::decode;
 /// The stack that the front end is promised.
 const STACK_BYTES: usize = 256 << 20;
 
-const LIBRARY: [(&str, &str); 7] = [
+const LIBRARY: [(&str, &str); 6] = [
     ("builtin", "print(_)."),
     ("comparator", ":- public sort/5.\nsort(X, Y, A, B, S) :- A = X, B = Y, S = f(no)."),
     ("generic", "size(X, N) :- '$element'(X, 0, N).\nnew_float(_, _).\nnew(_, _, _)."),
     ("io", ":- public outstream/1, unused/0.\noutstream(S) :- serve(S).\nserve(_).\nunused :- no."),
     ("prelude_ghc", "outstream(S) :- io:outstream(S)."),
-    ("window", "create(_)."),
-    ("window.pdss", "create(_, _)."),
+    ("window", "create(_, _)."),
 ];
 
 struct MockHost {

@@ -448,7 +448,7 @@ impl<'p> Walk<'_, 'p> {
         let only_measures = matches!(
             op,
             Some(Same | Diff | DiffFunctors | Compare | Hash | IsGround | VectorSize)
-                | Some(StringSize | StringElement | StringLess | StringNotLess)
+                | Some(StringSize | StringLength | StringElement | StringLess | StringNotLess)
         );
         let class = match (mode, op) {
             (Mode::Output, _) => {
@@ -456,9 +456,7 @@ impl<'p> Walk<'_, 'p> {
             }
             (Mode::Integer, _) => Some(TypeTest::Integer),
             (_, Some(VectorSize | VectorElement)) => Some(TypeTest::Vector),
-            (_, Some(StringSize | StringElement | StringLess | StringNotLess)) => {
-                Some(TypeTest::String)
-            }
+            (_, Some(StringSize | StringLength | StringElement)) => Some(TypeTest::String),
             (Mode::Any, _) if !matches!(op, Some(Same | Diff)) => None,
             _ => Some(TypeTest::Bound),
         };

@@ -19,11 +19,12 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
     use DataOp::*;
     let first = call.argument(0);
     match op {
-        VectorSize | VectorSizeKeep => {
-            call.set_integer(1, call.vector(0)?.len() as i64);
+        VectorSize => call.set_integer(1, call.vector(0)?.len() as i64),
+        VectorSizeKeep => {
+            call.set_integer(1, receiver(call, Call::vector)?.len() as i64);
             call.set(2, first);
         }
-        StringSize | StringSizeKeep => {
+        StringSize | StringLength | StringSizeKeep => {
             let string = call.string(0)?;
             call.set_integer(1, string.len() as i64);
             call.set_integer(2, string.bits() as i64);
@@ -36,9 +37,9 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
         },
         VectorElement | VectorElementKeep | StringElement | StringElementKeep | Element => {
             let array = match op {
-                VectorElement | VectorElementKeep => call.vector(0)?,
+                VectorElement | VectorElementKeep => receiver(call, Call::vector)?,
                 Element => array(call, 0)?,
-                _ => call.string(0)?,
+                _ => receiver(call, Call::string)?,
             };
             let index = index(call, array)?;
             let element = array.get(&mut call.machine.heap, index);
@@ -46,7 +47,8 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
             call.set(3, first);
         }
         SetVectorElement | SwapVectorElement | SetStringElement => {
-            let array = if op == SetStringElement { call.string(0)? } else { call.vector(0)? };
+            let own_class = if op == SetStringElement { Call::string } else { Call::vector };
+            let array = receiver(call, own_class)?;
             let source = if op == SwapVectorElement { 3 } else { 2 };
             let (index, element) =
                 (index(call, array)?, fitting(call.argument(source), array.bits(), source)?);
@@ -88,9 +90,23 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
             call.set(3, upper);
         }
         StringLess | StringNotLess => {
-            return holds(
-                (string_order(call.string(0)?, call.string(1)?) < 0) == (op == StringLess),
-            );
+            let order = match (first.view(), call.argument(1).view()) {
+                (View::Float(left), View::Float(right)) => left.partial_cmp(&right),
+                _ => Some(string_order(call.string(0)?, call.string(1)?).cmp(&0)),
+            };
+            return holds(order.is_some_and(|order| order.is_lt() == (op == StringLess)));
+        }
+        StringBegins => {
+            let (string, mut list) = (call.string(0)?, call.argument(3));
+            holds(
+                [string.len(), string.bits()].map(|n| n as i64)
+                    == [1, 2].map(|at| call.integer(at)),
+            )?;
+            for element in string.elements() {
+                let View::List(head, tail) = bound(list)?.view() else { return Err(Stop::Fail) };
+                holds(bound(head)? == element)?;
+                list = tail;
+            }
         }
         SearchCharacter => {
             let string = call.string(0)?;
@@ -105,6 +121,22 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
         _ => unreachable!("{op:?} is not an operation on arrays"),
     }
     Ok(())
+}
+
+/// The array that an operation is on. In KLIC it is a method, which vectors and strings both have.
+#[inline]
+fn receiver<'m>(
+    call: &Call<'m>,
+    own_class: impl FnOnce(&Call<'m>, usize) -> Result<Array, Stop>,
+) -> Result<Array, Stop> {
+    match call.argument(0).view() {
+        View::Vector(array) | View::String(array)
+            if !call.site.semantics().structures_are_vectors =>
+        {
+            Ok(array)
+        }
+        _ => own_class(call, 0),
+    }
 }
 
 fn array(call: &Call, position: usize) -> Result<Array, Stop> {

@@ -21,7 +21,10 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
             return holds(same.map_err(Stop::Wait)? == (op == DataOp::Same));
         }
         DataOp::DiffFunctors => return holds(functors_differ(first, second)),
-        DataOp::Compare => call.set_integer(2, compare::order(first, second).map_err(Stop::Wait)?),
+        DataOp::Compare => {
+            let order = compare::order(first, second, call.site.semantics());
+            call.set_integer(2, order.map_err(Stop::Wait)?);
+        }
         DataOp::Hash => call.set_integer(1, compare::hash(first).map_err(Stop::Wait)?),
         DataOp::HashGuard | DataOp::HashKeep => {
             call.set_integer(1, compare::hash(first).map_err(Stop::Wait)?);
@@ -29,11 +32,20 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
         }
         DataOp::Unbound => {
             let term = first.resolve();
-            let address = Term::integer((term.address().0 >> 3 & 0x7fff_ffff) as i64);
-            let parts = [Term::integer(0), address, term];
+            let parts = [Term::integer(0), Term::integer(shown_address(term)), term];
             let result =
                 call.machine.heap.vector(&parts[if term.is_reference() { 0 } else { 2 }..]);
             call.set(1, result);
+        }
+        DataOp::TagAndValue => {
+            let (tag, value) = match first.view() {
+                View::Integer(value) => (2, value),
+                View::Atom(atom) => (2, atom.number().into()),
+                View::List(..) => (1, shown_address(first)),
+                _ => (3, shown_address(first)),
+            };
+            call.set_integer(1, tag);
+            call.set_integer(2, value);
         }
         DataOp::IsGround => return holds(compare::find_variable(&mut vec![first]).is_none()),
         DataOp::IsCyclic => return holds(compare::is_cyclic(first)),
@@ -89,6 +101,11 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
 
 pub(super) fn holds(condition: bool) -> Outcome {
     if condition { Ok(()) } else { Err(Stop::Fail) }
+}
+
+/// The address of a term, as an integer that every dialect can hold.
+fn shown_address(term: Term) -> i64 {
+    (term.address().0 >> 3 & 0x7fff_ffff) as i64
 }
 
 fn functors_differ(left: Term, right: Term) -> bool {

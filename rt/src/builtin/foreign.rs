@@ -70,6 +70,9 @@ fn check(term: Term, kind: ForeignType) -> Result<(), &'static str> {
         ForeignType::Structure => {
             (term.is_pointer() && !matches!(view, View::List(..)), "a structure")
         }
+        ForeignType::Object => {
+            (term.is_pointer() && !matches!(view, View::List(..) | View::Functor(..)), "an object")
+        }
         ForeignType::Bound | ForeignType::Any => (true, ""),
     };
     if fits { Ok(()) } else { Err(what) }

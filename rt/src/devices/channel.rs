@@ -179,17 +179,28 @@ impl Channel {
     /// The text up to and with the next full stop, or all that is left if there is none.
     pub(super) fn get_clause(&mut self, dialect: Dialect) -> Progress<Vec<u8>> {
         loop {
-            let mut scanner = match std::mem::take(&mut self.search) {
-                Search::Clause(begun, scanner) if begun == dialect => scanner,
-                _ => ClauseScanner::new(dialect),
-            };
-            let rest = self.has_ended.then_some(self.pending().len());
-            if let Some(length) = scanner.feed(self.pending(), self.has_ended).or(rest) {
+            if let Some(length) = self.find_clause(dialect) {
                 return Ok(self.consume(length).to_vec());
             }
-            self.search = Search::Clause(dialect, scanner);
             self.fill()?;
         }
+    }
+
+    /// Adds a byte to the input, and says whether a whole clause is then pending.
+    pub(super) fn feed(&mut self, byte: u8, dialect: Dialect) -> bool {
+        self.input.push(byte);
+        self.find_clause(dialect).is_some()
+    }
+
+    /// The length of the next clause, if it has all come.
+    fn find_clause(&mut self, dialect: Dialect) -> Option<usize> {
+        let mut scanner = match std::mem::take(&mut self.search) {
+            Search::Clause(begun, scanner) if begun == dialect => scanner,
+            _ => ClauseScanner::new(dialect),
+        };
+        let length = scanner.feed(self.pending(), self.has_ended);
+        self.search = Search::Clause(dialect, scanner);
+        length.or(self.has_ended.then_some(self.pending().len()))
     }
 
     fn pending(&self) -> &[u8] {

@@ -107,6 +107,15 @@ pub(super) fn read(call: &mut Call, op: DeviceOp, handle: Handle) -> Served {
     Ok(())
 }
 
+pub(super) fn feed(call: &mut Call, handle: Handle) -> Served {
+    let byte = call.integer(1) as u8;
+    let streams = &mut call.machine.devices.streams;
+    let dialect = streams.get(handle)?.dialect;
+    let is_whole = streams.input(handle)?.feed(byte, dialect);
+    call.set_integer(2, is_whole.into());
+    Ok(())
+}
+
 fn give_error(call: &mut Call, handle: Handle, clause: &Clause, error: &SyntaxError) -> Served {
     let report = clause.report(error, call.machine.devices.streams.input(handle)?.name());
     let tokens = clause.tokens();

@@ -10,7 +10,10 @@ const PRECISION: usize = 16;
 /// With `single`, it need only be the same once rounded to 32 bits.
 pub fn format_float(value: f64, style: Style, single: bool) -> String {
     if !value.is_finite() {
-        return value.to_string().to_lowercase();
+        let sign = if value.is_sign_negative() { "-" } else { "" };
+        let name = if value.is_nan() { "nan" } else { "inf" };
+        // KLIC's `putt` adds this to whatever has no point.
+        return format!("{sign}{name}{}", if style == Style::Klic { ".0" } else { "" });
     }
     match style {
         Style::KlicPrint => format!("{value:.6}"),

@@ -203,7 +203,12 @@ impl<'a, T: Terms> Walk<'a, T> {
                 let place = self.bracket_open_ended(operator, place);
                 self.tasks
                     .push(Task::Term(right, place.operand(operator.right(), place.next_operator)));
-                self.left_operand(left, name, operator, place);
+                if self.is_plainly_an_atom(left, name, right) {
+                    let place = place.operand(operator.left(), None);
+                    self.tasks.extend([Task::Operator(name), Task::Term(left, place)]);
+                } else {
+                    self.left_operand(left, name, operator, place);
+                }
             }
             (&[operand], _) if self.is_sign(name) && self.is_unsigned_number(operand) => {
                 self.application(name, arguments, place);
@@ -231,6 +236,23 @@ impl<'a, T: Terms> Walk<'a, T> {
                 self.application(name, arguments, place);
             }
         }
+    }
+
+    /// Whether `left` is an atom that, even if it is a prefix operator, cannot take `infix` and
+    /// `right` for its operand. KLIC then writes it bare, as in `module=main`.
+    fn is_plainly_an_atom(&self, left: T::Term, infix: &[u8], right: T::Term) -> bool {
+        if self.options.style != Style::Klic || self.prefix.is_some() {
+            return false;
+        }
+        let View::Atom(name) = self.terms.view(left) else { return false };
+        let Some(own) = self.roles(name).prefix else { return false };
+        let could_be_operand = |inner: Operator| inner.priority <= own.right();
+        !self.roles(infix).prefix.is_some_and(could_be_operand)
+            && match self.terms.view(right) {
+                View::Atom(name) | View::Compound(name, _) => self.roles(name).priority() == 0,
+                View::Integer(_) | View::Float(_) => !self.is_sign(infix),
+                _ => true,
+            }
     }
 
     fn left_operand(&mut self, operand: T::Term, name: &'a [u8], operator: Operator, place: Place) {

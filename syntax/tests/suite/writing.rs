@@ -12,6 +12,7 @@ fn klic_style_is_that_of_putt() {
         "[- -1,- (-a),- (a+b),-a*b,(-a)*2,2* -3,1- -2,2-(-a),a is-1,spy (a,b),spy 1]",
         "[(a+b)mod(c+d),f(x)mod[a],'A'mod'B',-[a],-{a},{},'{}',[](a),[a|(b,c)]]",
         r"[-,f(-),- (-),a=(=),mod+a,f((:-)),f((';')),(mode(a,b)),\+ -,'it''s','a\\b']",
+        "[module=main,module-a,- =f(x),- -a,(module)-1,(module)=(a,b),(-)-a*b]",
         r#"["a\nb\"\011é",1.0,0.0001,1.0e-05,1000000000000000.0,1.0e+16,9.949999999999999]"#,
     ] {
         assert_eq!(read(text, Dialect::Klic).to_string(), text);
@@ -58,6 +59,8 @@ fn floats_and_atoms_on_their_own() {
     assert_eq!(format_float(0.1_f32.into(), Style::Pdss, true), "0.1");
     assert_eq!(format_float(-3.0e-30, Style::Ghc, false), "-3.0e-30");
     assert_eq!(format_float(2.5, Style::KlicPrint, false), "2.500000");
+    assert_eq!(format_float(f64::NEG_INFINITY, Style::Klic, false), "-inf.0");
+    assert_eq!(format_float(-f64::NAN, Style::KlicPrint, false), "-nan");
     assert_eq!(quote_atom(b"a\n\x1b"), r"'a\n\033'");
 }
 
