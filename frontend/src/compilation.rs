@@ -187,6 +187,9 @@ impl<'a> Compilation<'a> {
 
     /// Makes every predicate of a module part of the program.
     pub(crate) fn reach_all(&mut self, module: ModuleId) {
+        if mem::replace(&mut self.source_mut(module).is_wholly_reached, true) {
+            return;
+        }
         for position in 0..self.source(module).definitions.len() {
             self.reach_definition(module, position);
         }

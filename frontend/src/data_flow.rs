@@ -3,7 +3,10 @@
 //! On entry a `Match` is a unification with no direction. On exit its left side is a value. A
 //! unification in which neither side ever is one only names a term, and is substituted away.
 
+mod unification;
+
 use std::mem;
+use std::ops::Range;
 
 use kl1c_builtins::{Comparison, DataOp, Lowering, Mode};
 use kl1c_syntax::{Dialect, MAX_DEPTH, Span};
@@ -15,6 +18,7 @@ use crate::core::{
 };
 use crate::occurrences::Occurrences;
 use crate::{Diagnostic, Severity};
+use unification::{decompose, is_variable, size, substitute};
 
 /// Orders the guard of a clause of `owner`. One that can never succeed is reported.
 pub(crate) fn order_guard(clause: &mut Clause, compilation: &mut Compilation, owner: PredId) {
@@ -27,8 +31,8 @@ pub(crate) fn order_guard(clause: &mut Clause, compilation: &mut Compilation, ow
     if dialect == Dialect::Ghc {
         guard.sort_by_key(|test| !is_unification(test));
     }
-    let mut flow = Flow::new(clause, &mut guard, &program.foreign);
-    if let Err(obstacle) = flow.run(guard, dialect == Dialect::Pdss) {
+    if let Err(obstacle) = Flow::new(clause, guard, &program.foreign).run(dialect == Dialect::Pdss)
+    {
         compilation.report(obstacle.diagnostic(clause, dialect));
         disable(clause);
     }
@@ -51,72 +55,102 @@ struct Flow<'f> {
     has_value: Vec<bool>,
     /// How often each variable occurs in the guard.
     uses: Vec<usize>,
-    /// Every test met so far, unless it is placed.
-    pending: Vec<Option<Guard>>,
-    /// The positions in `pending` of the tests to try again when a variable gets its value.
+    /// Every test that is not placed: those of the text, and then the parts of unifications.
+    tests: Vec<Option<Guard>>,
+    /// The positions in `tests` of those of the text that are still to be met.
+    later: Range<usize>,
+    /// The positions of the tests that have been met since all were last placed.
+    unsettled: Vec<usize>,
+    /// The positions of the tests in which each variable without a value may occur.
+    mentions: FxHashMap<VarId, Vec<usize>>,
+    /// The positions of the tests to try again when a variable gets its value.
     waiting: FxHashMap<VarId, Vec<usize>>,
-    /// The positions in `pending` of the tests to try now, the next one last.
+    /// The positions of the tests to try now, the next one last.
     ready: Vec<usize>,
+    /// The unifications that only name terms, and so move to the body.
+    namings: Vec<Goal>,
     /// How many nodes substitution may still copy.
     allowance: usize,
 }
 
 impl<'f> Flow<'f> {
-    fn new(clause: &'f mut Clause, guard: &mut [Guard], foreign: &'f [Foreign]) -> Flow<'f> {
+    fn new(clause: &'f mut Clause, mut guard: Vec<Guard>, foreign: &'f [Foreign]) -> Flow<'f> {
         let mut has_value = vec![false; clause.variables.len()];
         clause.head.each_variable(&mut |variable| has_value[variable.index()] = true);
         let mut uses = vec![0; clause.variables.len()];
         guard.each_variable(&mut |variable| uses[variable.index()] += 1);
-        Flow {
+        let mut flow = Flow {
             clause,
             foreign,
             has_value,
             uses,
-            pending: Vec::new(),
+            tests: Vec::new(),
+            later: 0..guard.len(),
+            unsettled: Vec::new(),
+            mentions: FxHashMap::default(),
             waiting: FxHashMap::default(),
             ready: Vec::new(),
+            namings: Vec::new(),
             allowance: MAX_DEPTH,
-        }
+        };
+        guard.into_iter().for_each(|test| _ = flow.add(test));
+        flow
     }
 
-    fn run(&mut self, guard: Vec<Guard>, is_sequential: bool) -> Result<(), Obstacle> {
-        let mut guard = guard.into_iter();
-        while let Some(test) = guard.next() {
-            let must_run_now = is_sequential && !is_unification(&test);
-            let position = self.pending.len();
-            self.add(test);
+    fn run(mut self, is_sequential: bool) -> Result<(), Obstacle> {
+        while let Some(position) = self.later.next() {
+            let is_a_test = self.tests[position].as_ref().is_some_and(|test| !is_unification(test));
+            self.meet(position);
             self.place_ready()?;
-            if must_run_now && self.pending[position].is_some() {
-                self.settle(guard.as_mut_slice())?;
+            if is_sequential && is_a_test && self.tests[position].is_some() {
+                self.settle()?;
             }
         }
-        self.settle(&mut [])
+        self.settle()?;
+        self.clause.body.splice(..0, self.namings.into_iter().rev());
+        Ok(())
     }
 
-    fn add(&mut self, test: Guard) {
-        self.ready.push(self.pending.len());
-        self.pending.push(Some(test));
+    /// Stores a test, and gives its position.
+    fn add(&mut self, mut test: Guard) -> usize {
+        let position = self.tests.len();
+        test.each_variable(&mut |variable| self.note_mention(*variable, position));
+        self.tests.push(Some(test));
+        position
+    }
+
+    fn note_mention(&mut self, variable: VarId, position: usize) {
+        if !self.has_value[variable.index()] {
+            self.mentions.entry(variable).or_default().push(position);
+        }
+    }
+
+    fn meet(&mut self, position: usize) {
+        self.unsettled.push(position);
+        self.ready.push(position);
     }
 
     fn place_ready(&mut self) -> Result<(), Obstacle> {
         while let Some(position) = self.ready.pop() {
-            let Some(mut test) = self.pending[position].take() else { continue };
+            let Some(mut test) = self.tests[position].take() else { continue };
             let missing = match test.kind {
                 GuardKind::Match(left, right) if !is_variable(&left) && !is_variable(&right) => {
                     let pairs = decompose(left, right).ok_or(Obstacle::Clash(test.span))?;
                     for (left, right) in pairs.into_iter().rev() {
-                        self.add(Guard { kind: GuardKind::Match(left, right), span: test.span });
+                        let kind = GuardKind::Match(left, right);
+                        let part = self.add(Guard { kind, span: test.span });
+                        self.meet(part);
                     }
                     continue;
                 }
                 GuardKind::Match(ref mut left, ref mut right) => self.orient(left, right),
-                _ => self.missing_input(&test).into_iter().collect(),
+                _ => middle(&self.missing_inputs(&test)).into_iter().collect(),
             };
             if missing.is_empty() {
                 self.place(test);
                 continue;
             }
-            self.pending[position] = Some(test);
+            self.tests[position] = Some(test);
             for variable in missing {
                 self.waiting.entry(variable).or_default().push(position);
             }
@@ -126,7 +160,7 @@ impl<'f> Flow<'f> {
 
     /// Puts a value on the left, or else gives a variable without a value from each side.
     fn orient(&self, left: &mut Term, right: &mut Term) -> Vec<VarId> {
-        match (self.first_unknown(left), self.first_unknown(right)) {
+        match (self.unknown_in(left), self.unknown_in(right)) {
             (Some(on_left), Some(on_right)) => return vec![on_left, on_right],
             (Some(_), None) => mem::swap(left, right),
             (None, None) if !is_variable(left) => mem::swap(left, right),
@@ -135,21 +169,22 @@ impl<'f> Flow<'f> {
         Vec::new()
     }
 
-    fn first_unknown(&self, term: &Term) -> Option<VarId> {
-        match term {
-            Term::Variable(variable) => (!self.has_value[variable.index()]).then_some(*variable),
-            _ => term.children().find_map(|child| self.first_unknown(child)),
-        }
+    fn unknown_in(&self, term: &Term) -> Option<VarId> {
+        let mut unknown = Vec::new();
+        term.for_each_variable(&mut |variable| {
+            unknown.extend((!self.has_value[variable.index()]).then_some(variable));
+        });
+        middle(&unknown)
     }
 
-    /// A variable that a test reads and that has no value yet.
-    fn missing_input(&self, test: &Guard) -> Option<VarId> {
-        let mut missing = None;
+    /// The variables that a test reads and that have no values yet.
+    fn missing_inputs(&self, test: &Guard) -> Vec<VarId> {
+        let mut missing = Vec::new();
         let allows_wildcards = allows_wildcards(test);
         let mut read = |variable: VarId| {
             let is_wildcard = allows_wildcards && self.uses[variable.index()] == 1;
             if !self.has_value[variable.index()] && !is_wildcard {
-                missing.get_or_insert(variable);
+                missing.push(variable);
             }
         };
         match &test.kind {
@@ -204,35 +239,30 @@ impl<'f> Flow<'f> {
         VarId(self.clause.variables.len() as u32 - 1)
     }
 
-    /// Places every pending test, by substituting the unifications that only name terms.
-    fn settle(&mut self, later: &mut [Guard]) -> Result<(), Obstacle> {
-        let mut position = 0;
-        while position < self.pending.len() {
+    /// Places every test that has been met, by substituting the unifications that only name terms.
+    fn settle(&mut self) -> Result<(), Obstacle> {
+        let mut done = 0;
+        while let Some(&position) = self.unsettled.get(done) {
             if let Some(Guard { kind: GuardKind::Match(left, right), span }) =
-                self.pending[position].take_if(|test| is_unification(test))
+                self.tests[position].take_if(|test| is_unification(test))
             {
-                self.name_term(left, right, span, later)?;
+                self.name_term(left, right, span)?;
                 self.place_ready()?;
             }
-            position += 1;
+            done += 1;
         }
-        self.waiting.clear();
-        let pending = mem::take(&mut self.pending);
-        let mut stuck = pending.iter().flatten();
+        let unsettled = mem::take(&mut self.unsettled);
+        let mut stuck = unsettled.into_iter().filter_map(|position| self.tests[position].as_ref());
         stuck
-            .find_map(|test| Some(Obstacle::NoValue(self.missing_input(test)?, test.span)))
+            .find_map(|test| {
+                Some(Obstacle::NoValue(*self.missing_inputs(test).first()?, test.span))
+            })
             .map_or(Ok(()), Err)
     }
 
     /// Replaces a variable that has no value by a term in the rest of the guard, and unifies the
     /// two in the body.
-    fn name_term(
-        &mut self,
-        left: Term,
-        right: Term,
-        span: Span,
-        later: &mut [Guard],
-    ) -> Result<(), Obstacle> {
+    fn name_term(&mut self, left: Term, right: Term, span: Span) -> Result<(), Obstacle> {
         let (variable, term) = match (left, right) {
             (Term::Variable(variable), term) | (term, Term::Variable(variable)) => (variable, term),
             _ => unreachable!("a unification of two structures is decomposed at once"),
@@ -245,67 +275,33 @@ impl<'f> Flow<'f> {
         if is_cyclic {
             return Err(Obstacle::Clash(span));
         }
-        if self.uses[variable.index()] > 1 {
-            let mut substitution = Substitution { variable, term: &term, copies: 0 };
-            let size = size(&term);
-            let pending = self.pending.iter_mut().flatten();
-            for test in pending.chain(later) {
-                let mut cost = 0;
-                test.each_variable(&mut |other| cost += if *other == variable { size } else { 0 });
-                let allowance = self.allowance.checked_sub(cost);
-                self.allowance = allowance.ok_or(Obstacle::TooLarge(span))?;
-                substitution.in_test(test);
+        let mut positions = self.mentions.remove(&variable).unwrap_or_default();
+        positions.sort_unstable();
+        positions.dedup();
+        let (size, mut all_copies) = (size(&term), 0);
+        for &position in positions.iter().rev() {
+            let Some(test) = &mut self.tests[position] else { continue };
+            let mut cost = 0;
+            test.each_variable(&mut |other| cost += if *other == variable { size } else { 0 });
+            self.allowance = self.allowance.checked_sub(cost).ok_or(Obstacle::TooLarge(span))?;
+            let copies = substitute(test, variable, &term);
+            if copies > 0 {
+                term.for_each_variable(&mut |inner| self.note_mention(inner, position));
+                self.ready.extend((!self.later.contains(&position)).then_some(position));
             }
-            let extra = substitution.copies.saturating_sub(1);
-            term.for_each_variable(&mut |inner| self.uses[inner.index()] += extra);
-            if substitution.copies > 0 {
-                self.ready.extend((0..self.pending.len()).rev());
-            }
+            all_copies += copies;
         }
-        let kind = GoalKind::Unify(Term::Variable(variable), term);
-        self.clause.body.insert(0, Goal { kind, span });
+        let extra = all_copies.saturating_sub(1);
+        term.for_each_variable(&mut |inner| self.uses[inner.index()] += extra);
+        self.namings.push(Goal { kind: GoalKind::Unify(Term::Variable(variable), term), span });
         Ok(())
     }
 }
 
-struct Substitution<'s> {
-    variable: VarId,
-    term: &'s Term,
-    copies: usize,
-}
-
-impl Substitution<'_> {
-    /// An expression cannot hold a structure. There the variable stays, and never has a value.
-    fn in_test(&mut self, test: &mut Guard) {
-        match &mut test.kind {
-            GuardKind::Match(left, right) => {
-                self.in_term(left);
-                self.in_term(right);
-            }
-            GuardKind::Test(_, term) | GuardKind::Assign(term, _) => self.in_term(term),
-            GuardKind::Builtin(_, terms) | GuardKind::Foreign(_, terms) => {
-                terms.iter_mut().for_each(|term| self.in_term(term));
-            }
-            GuardKind::Compare(..) => {}
-        }
-    }
-
-    fn in_term(&mut self, term: &mut Term) {
-        match term {
-            Term::Variable(variable) if *variable == self.variable => {
-                *term = self.term.clone();
-                self.copies += 1;
-            }
-            Term::List(items, tail) => {
-                items.iter_mut().for_each(|item| self.in_term(item));
-                self.in_term(tail);
-            }
-            Term::Functor(_, items) | Term::Vector(items) => {
-                items.iter_mut().for_each(|item| self.in_term(item));
-            }
-            _ => {}
-        }
-    }
+/// The variable to wait for. In whichever direction they get their values, the middle one halves
+/// what is left, so a wide test is not tried again for each.
+fn middle(variables: &[VarId]) -> Option<VarId> {
+    variables.get(variables.len() / 2).copied()
 }
 
 impl Obstacle {
@@ -345,35 +341,6 @@ fn disable(clause: &mut Clause) {
     let kind = GuardKind::Compare(Comparison::Equal, zero, one);
     clause.guard = vec![Guard { kind, span: clause.span }];
     clause.body.clear();
-}
-
-/// The pairs that must unify for two terms other than variables to, unless they clash.
-fn decompose(left: Term, right: Term) -> Option<Vec<(Term, Term)>> {
-    let (left, right) = match (left, right) {
-        (Term::Functor(name, left), Term::Functor(other, right)) if name == other => (left, right),
-        (Term::Vector(left), Term::Vector(right)) => (left, right),
-        (Term::List(left, left_tail), Term::List(right, right_tail)) => {
-            let common = left.len().min(right.len());
-            (cut_list(left, *left_tail, common), cut_list(right, *right_tail, common))
-        }
-        (left, right) => return (left == right).then(Vec::new),
-    };
-    (left.len() == right.len()).then(|| left.into_iter().zip(right).collect())
-}
-
-/// So many elements of a list, and then the rest of it.
-fn cut_list(mut items: Vec<Term>, tail: Term, count: usize) -> Vec<Term> {
-    let rest = items.split_off(count);
-    items.push(if rest.is_empty() { tail } else { Term::List(rest, Box::new(tail)) });
-    items
-}
-
-fn size(term: &Term) -> usize {
-    1 + term.children().map(size).sum::<usize>()
-}
-
-fn is_variable(term: &Term) -> bool {
-    matches!(term, Term::Variable(_))
 }
 
 fn is_unification(test: &Guard) -> bool {

@@ -3,6 +3,7 @@
 //! The dialect must be known before a file is parsed, so the evidence is taken from its tokens.
 
 use kl1c_syntax::{Dialect, FileId, Name, TokenKind, tokens};
+use rustc_hash::FxHashSet;
 
 use crate::compilation::Compilation;
 use crate::core::ModuleId;
@@ -48,10 +49,11 @@ pub(crate) fn of_files(sources: &Sources, files: &[FileId], options: &Options) -
     let is_telling = texts.clone().any(|text| text.contains("public") || text.contains("dialect"));
     let evidence: Vec<_> =
         texts.map(|text| Evidence::of(if is_telling { text } else { "" })).collect();
+    let defined: FxHashSet<&Name> = evidence.iter().flat_map(|file| &file.defined).collect();
     let is_klics = |module: &Name| {
         is_klic_module(module)
             && !options.known_modules.contains(module)
-            && !evidence.iter().any(|file| file.defined.contains(module))
+            && !defined.contains(module)
     };
     let is_pdss = evidence.iter().any(|file| file.has_public)
         && !evidence.iter().flat_map(|file| &file.called).any(is_klics);

@@ -3,6 +3,8 @@
 //! A choice becomes a predicate over the variables that it shares with the rest of its clause,
 //! and a guard with alternatives becomes a clause for each. Every clause gets variables of its own.
 
+use std::cell::OnceCell;
+
 use kl1c_syntax::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -36,6 +38,42 @@ pub(crate) struct Choice {
     pub(crate) arms: Vec<Arm>,
     pub(crate) pragma: Option<(Pragma, Term)>,
     pub(crate) span: Span,
+    /// The variables of the arms, each once, so that choices around it need not walk them again.
+    variables: OnceCell<Vec<VarId>>,
+}
+
+impl Choice {
+    pub(crate) fn new(arms: Vec<Arm>, pragma: Option<(Pragma, Term)>, span: Span) -> Choice {
+        Choice { arms, pragma, span, variables: OnceCell::new() }
+    }
+
+    /// The variables of the arms in the order of the text. None may be renamed afterwards.
+    fn variables(&mut self) -> &[VarId] {
+        self.variables.get_or_init(|| {
+            let (mut variables, mut seen) = (Vec::new(), FxHashSet::default());
+            let mut note = |variable| variables.extend(seen.insert(variable).then_some(variable));
+            for arm in &mut self.arms {
+                arm.guards.iter_mut().for_each(|guard| guard.each_variable(&mut |it| note(*it)));
+                arm.body.iter_mut().for_each(|item| item.visit_variables(&mut note));
+            }
+            variables
+        })
+    }
+}
+
+impl Item {
+    /// Visits each variable at least once.
+    fn visit_variables(&mut self, visit: &mut dyn FnMut(VarId)) {
+        match self {
+            Item::Goal(goal) => goal.each_variable(&mut |variable| visit(*variable)),
+            Item::Choice(choice) => {
+                choice.variables().iter().for_each(|&variable| visit(variable));
+                if let Some((_, operand)) = &choice.pragma {
+                    operand.for_each_variable(&mut |variable| visit(variable));
+                }
+            }
+        }
+    }
 }
 
 impl Occurrences for Arm {
@@ -86,17 +124,14 @@ impl Lifter<'_, '_> {
     }
 
     fn goal(&mut self, item: Item, shared: &FxHashSet<VarId>) -> Goal {
-        let Choice { mut arms, pragma, span } = match item {
+        let mut choice = match item {
             Item::Goal(goal) => return goal,
             Item::Choice(choice) => choice,
         };
-        let mut parameters = Vec::new();
-        let mut seen = FxHashSet::default();
-        arms.each_variable(&mut |&mut variable| {
-            if shared.contains(&variable) && seen.insert(variable) {
-                parameters.push(Term::Variable(variable));
-            }
-        });
+        let passed = choice.variables().iter().filter(|variable| shared.contains(variable));
+        let parameters: Vec<Term> = passed.copied().map(Term::Variable).collect();
+        let Choice { arms, pragma, span, variables } = choice;
+        drop(variables);
         let predicate = self.make_predicate(parameters.len(), span);
         let name = &self.compilation.program[predicate].name;
         match check_arity(name, parameters.len(), span) {
@@ -173,19 +208,19 @@ fn shared_variables(head: &mut [Term], arm: &mut Arm) -> FxHashSet<VarId> {
         return shared;
     }
     let mut first_parts = FxHashMap::default();
-    let mut note = |variable: &mut VarId, part: Option<usize>| {
-        if *first_parts.entry(*variable).or_insert(part) != part {
-            shared.insert(*variable);
+    let mut note = |variable: VarId, part: Option<usize>| {
+        if *first_parts.entry(variable).or_insert(part) != part {
+            shared.insert(variable);
         }
     };
-    head.each_variable(&mut |variable| note(variable, None));
+    head.each_variable(&mut |variable| note(*variable, None));
     for guard in &mut arm.guards {
-        guard.each_variable(&mut |variable| note(variable, None));
+        guard.each_variable(&mut |variable| note(*variable, None));
     }
     for (part, item) in arm.body.iter_mut().enumerate() {
-        item.each_variable(&mut |variable| note(variable, Some(part)));
+        item.visit_variables(&mut |variable| note(variable, Some(part)));
         if let Item::Choice(Choice { pragma: Some((_, operand)), .. }) = item {
-            operand.each_variable(&mut |variable| note(variable, None));
+            operand.each_variable(&mut |variable| note(*variable, None));
         }
     }
     shared

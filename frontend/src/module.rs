@@ -21,6 +21,8 @@ pub(crate) struct SourceModule {
     pub(crate) span: Span,
     /// Whether a `:- module` declaration names it.
     pub(crate) is_declared: bool,
+    /// Whether every predicate is part of the program.
+    pub(crate) is_wholly_reached: bool,
     /// In the order of the text.
     pub(crate) definitions: Vec<Definition>,
     /// The position of each predicate in `definitions`.

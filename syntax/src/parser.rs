@@ -39,10 +39,22 @@ struct Parser<'a, 'text> {
 /// A term with what its parent needs to know of it.
 struct Node {
     term: Term,
+    /// If the term is a list, the elements that come before its own, last first. This keeps
+    /// `.(a, .(b, ...))` linear.
+    earlier_elements: Vec<Term>,
     /// The priority of its principal operator, or 0.
     priority: u32,
     /// How many structures lie on the longest path down from it.
     depth: usize,
+}
+
+impl Node {
+    fn into_term(mut self) -> Term {
+        if let TermKind::List(elements, _) = &mut self.term.kind {
+            elements.splice(..0, self.earlier_elements.into_iter().rev());
+        }
+        self.term
+    }
 }
 
 /// What a term may be at some place.
@@ -73,7 +85,7 @@ impl Parser<'_, '_> {
     fn clause(&mut self) -> Parsed<Term> {
         let node = self.term(Place::CLAUSE)?;
         match self.tokens.kind() {
-            Some(TokenKind::FullStop) => Ok(node.term),
+            Some(TokenKind::FullStop) => Ok(node.into_term()),
             _ => Err(self.unexpected_after_term(None)),
         }
     }
@@ -161,7 +173,8 @@ impl Parser<'_, '_> {
         if depth > MAX_DEPTH {
             return Err(faults::too_deep(self.tokens.previous));
         }
-        Ok(Node { term: Term { kind, span: start.to(self.tokens.previous) }, priority: 0, depth })
+        let term = Term { kind, span: start.to(self.tokens.previous) };
+        Ok(Node { term, earlier_elements: Vec::new(), priority: 0, depth })
     }
 }
 
@@ -177,5 +190,5 @@ fn greatest_depth(nodes: &[Node]) -> usize {
 }
 
 fn terms_of(nodes: Vec<Node>) -> Vec<Term> {
-    nodes.into_iter().map(|node| node.term).collect()
+    nodes.into_iter().map(Node::into_term).collect()
 }

@@ -64,7 +64,7 @@ impl Expander<'_, '_> {
             arms.iter_mut().for_each(|(arm, end)| self.close_pair(arm, end, first, result));
         }
         let arms = arms.into_iter().map(|(arm, _)| arm).collect();
-        self.body.push(Item::Choice(Choice { arms, pragma: None, span: term.span }));
+        self.body.push(Item::Choice(Choice::new(arms, None, term.span)));
     }
 
     fn branches(&mut self, term: &syntax::Term, entry: &Versions) -> Vec<(Arm, ArmEnd)> {
@@ -189,7 +189,7 @@ fn attach(mut items: Vec<Item>, pragma: Pragma, operand: Term, span: Span) -> Op
             vec![Arm { guards, body: items, follows_otherwise: false, span, extent: span }]
         }
     };
-    Some(Item::Choice(Choice { arms, pragma: Some((pragma, operand)), span }))
+    Some(Item::Choice(Choice::new(arms, Some((pragma, operand)), span)))
 }
 
 /// The chains that are at a new version in any of `ends`.

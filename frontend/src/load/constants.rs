@@ -26,6 +26,8 @@ pub(crate) struct Constants {
 struct Library {
     /// By the text of what follows the `#`.
     values: FxHashMap<String, Term>,
+    /// Whether any of those is a structure. If not, no structure need be spelled to look it up.
+    has_structured_keys: bool,
     /// The variable and value of a definition `library#Variable => Value`.
     default: Option<(Name, Term)>,
 }
@@ -37,6 +39,7 @@ impl Constants {
 
     pub(super) fn define_macro(&mut self, library: Name, key: &Term, value: Term) {
         let library = self.libraries.entry(library).or_default();
+        library.has_structured_keys |= is_structure(key);
         match &key.kind {
             TermKind::Variable(name) => library.default = Some((name.clone(), value)),
             _ => drop(library.values.insert(key.to_string(), value)),
@@ -57,7 +60,9 @@ impl Constants {
         }
         let ("#", [library, key]) = shape(term) else { return None };
         let library = self.libraries.get(atom(library)?)?;
-        if let Some(value) = library.values.get(&key.to_string()) {
+        if (library.has_structured_keys || !is_structure(key))
+            && let Some(value) = library.values.get(&key.to_string())
+        {
             return Some(instantiate(value, term.span, None));
         }
         let (variable, value) = library.default.as_ref().filter(|_| atom(key).is_some())?;
@@ -209,6 +214,10 @@ fn instantiate(value: &Term, span: Span, parameter: Option<(&Name, &Term)>) -> T
     let mut copy = value.clone();
     adapt(&mut copy, span, parameter);
     copy
+}
+
+fn is_structure(term: &Term) -> bool {
+    matches!(term.kind, TermKind::Compound(..) | TermKind::Vector(_) | TermKind::List(..))
 }
 
 fn children(term: &mut Term) -> impl Iterator<Item = &mut Term> {

@@ -188,15 +188,17 @@ impl Parser<'_, '_> {
     #[inline(never)]
     fn join(&self, elements: Vec<Node>, tail: Node, start: Span) -> Parsed<Node> {
         let depth = greatest_depth(&elements) + 1;
-        let mut elements = terms_of(elements);
-        let (end, tail_depth) = match tail.term.kind {
-            TermKind::List(more, end) => {
-                elements.extend(more);
-                (end, tail.depth)
-            }
-            _ => (Box::new(tail.term), tail.depth + 1),
-        };
-        self.structure(TermKind::List(elements, end), depth.max(tail_depth), start)
+        let elements = terms_of(elements);
+        if !matches!(tail.term.kind, TermKind::List(..)) {
+            let list = TermKind::List(elements, Box::new(tail.term));
+            return self.structure(list, depth.max(tail.depth + 1), start);
+        }
+        let mut earlier_elements = tail.earlier_elements;
+        earlier_elements.extend(elements.into_iter().rev());
+        Ok(Node {
+            earlier_elements,
+            ..self.structure(tail.term.kind, depth.max(tail.depth), start)?
+        })
     }
 
     fn arguments(&mut self, arguments: &mut Vec<Node>) -> Parsed<()> {
