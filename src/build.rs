@@ -144,7 +144,7 @@ fn index_text(program: &Program) -> String {
 
 fn lower(options: &BuildOptions, checked: &Checked, is_open: bool) -> word::Module {
     let settings = Settings {
-        level: options.level.min(3),
+        level: options.level,
         debug: options.debug,
         profile: options.profile,
         is_open,
@@ -161,13 +161,8 @@ fn generate(
     format: Format,
 ) -> Result<Vec<u8>, Error> {
     let note = manifest.map(|bytes| (SECTION, bytes));
-    let options = llvm::Options {
-        level: options.level.min(3),
-        debug: options.debug,
-        interface,
-        note,
-        format,
-    };
+    let options =
+        llvm::Options { level: options.level, debug: options.debug, interface, note, format };
     llvm::compile(module, &options).map_err(|why| Error::new(format!("LLVM has failed: {why}")))
 }
 

@@ -33,7 +33,7 @@ impl<'o> CCompiler<'o> {
         build
             .target(env!("KL1C_TARGET"))
             .host(env!("KL1C_TARGET"))
-            .opt_level(level.min(3).into())
+            .opt_level(level.into())
             .debug(debug);
         build.includes(&options.include_folders).include(".");
         let command = build.try_get_compiler().map_err(|_| missing("cc".as_ref()))?.to_command();
@@ -100,6 +100,7 @@ fn missing(program: &OsStr) -> Error {
             "the C compiler `{}` is needed for linking, and is not installed",
             program.display()
         ),
-        "Install gcc (on Debian or Ubuntu: `apt-get install gcc libc6-dev`), or name another in CC. `kl1c run` needs none.",
+        "Install gcc (on Debian or Ubuntu: `apt-get install gcc libc6-dev`), or name another \
+         in CC. `kl1c run` needs none.",
     )
 }

@@ -16,7 +16,8 @@ A compiled program takes the run-time options of `kl1c run` from KL1_OPTIONS.";
 
 /// Compiles and runs KL1 and Flat GHC programs
 #[derive(Debug, Parser)]
-#[command(name = "kl1c", version, args_conflicts_with_subcommands = true, args_override_self = true, after_help = AFTER_HELP)]
+#[command(name = "kl1c", version, after_help = AFTER_HELP)]
+#[command(args_conflicts_with_subcommands = true, args_override_self = true)]
 pub struct Cli {
     /// What to do instead of compiling.
     #[command(subcommand)]
@@ -80,7 +81,7 @@ pub struct BuildOptions {
     #[arg(short = 'o', value_name = "OUT")]
     pub output: Option<PathBuf>,
     /// How hard to optimise, from -O0 to -O3
-    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 2)]
+    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 2, value_parser = parse_level)]
     pub level: u8,
     /// Give gdb and perf the names and lines of predicates
     #[arg(short = 'g')]
@@ -147,7 +148,7 @@ pub struct RunOptions {
     #[arg(long, value_name = "M:P", value_parser = parse_entry, conflicts_with = "goal")]
     pub entry: Option<(Name, Name)>,
     /// How hard to optimise, from -O0 to -O3
-    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 2)]
+    #[arg(short = 'O', value_name = "LEVEL", default_value_t = 2, value_parser = parse_level)]
     pub level: u8,
     /// Keep every predicate a function of its own, and name it for perf
     #[arg(short = 'g')]
@@ -253,12 +254,12 @@ fn separate_script_arguments(arguments: &mut Vec<OsString>) {
 }
 
 pub(crate) fn parse_dialect(name: &str) -> Result<Dialect, String> {
-    match name {
-        "pdss" => Ok(Dialect::Pdss),
-        "klic" => Ok(Dialect::Klic),
-        "ghc" => Ok(Dialect::Ghc),
-        _ => Err("the dialects are pdss, klic and ghc".to_owned()),
-    }
+    Dialect::from_name(name).ok_or_else(|| "the dialects are pdss, klic and ghc".to_owned())
+}
+
+/// As for a C compiler, a level above the highest is the highest.
+fn parse_level(text: &str) -> Result<u8, std::num::ParseIntError> {
+    text.parse().map(|level: u8| level.min(3))
 }
 
 fn parse_entry(text: &str) -> Result<(Name, Name), String> {

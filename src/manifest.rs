@@ -57,9 +57,7 @@ impl Manifest {
         for source in &self.sources {
             put("source", source.path.as_bytes());
             put("bytes", &source.bytes);
-            source.dialect.iter().for_each(|dialect| {
-                put("dialect", format!("{dialect:?}").to_lowercase().as_bytes())
-            });
+            source.dialect.iter().for_each(|dialect| put("dialect", dialect.name().as_bytes()));
             source.encoding.iter().for_each(|encoding| put("encoding", encoding.as_bytes()));
             for file in self.macro_files.iter().filter(|file| file.beside == source.path) {
                 put("macro", file.name.as_bytes());

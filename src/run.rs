@@ -20,8 +20,7 @@ pub(crate) fn run(options: &RunOptions) -> Result<i32, Error> {
     let arguments = [name]
         .into_iter()
         .chain(options.arguments.iter().map(|argument| argument.as_encoded_bytes()));
-    let settings =
-        Settings { level: options.level.min(3), debug: options.debug, ..Settings::default() };
+    let settings = Settings { level: options.level, debug: options.debug, ..Settings::default() };
     let mut system =
         System::new(options.machine.resolve()?, arguments.map(Vec::from).collect(), settings)?;
     system.c = options.c.clone();

@@ -30,19 +30,6 @@ pub fn is_klic_module(module: &Name) -> bool {
     KLIC_MODULES.contains(&module.as_str())
 }
 
-/// The dialect that the user knows by this name.
-pub(crate) fn from_name(text: &str) -> Option<Dialect> {
-    [Dialect::Pdss, Dialect::Klic, Dialect::Ghc].into_iter().find(|&dialect| name(dialect) == text)
-}
-
-pub(crate) fn name(dialect: Dialect) -> &'static str {
-    match dialect {
-        Dialect::Pdss => "pdss",
-        Dialect::Klic => "klic",
-        Dialect::Ghc => "ghc",
-    }
-}
-
 /// The dialect in which each file starts.
 pub(crate) fn of_files(sources: &Sources, files: &[FileId], options: &Options) -> Vec<Dialect> {
     let texts = files.iter().map(|&file| sources.text(file));
@@ -85,7 +72,7 @@ pub(crate) fn check_mixture(compilation: &mut Compilation) {
     let pdss = modules().find(|(module, _)| module.dialect == Dialect::Pdss);
     let other = modules().find(|(module, _)| module.dialect != Dialect::Pdss);
     let (Some((pdss, pdss_source)), Some((other, other_source))) = (pdss, other) else { return };
-    let other_dialect = name(other.dialect);
+    let other_dialect = other.dialect.name();
     let message = format!("a pdss module cannot be in one program with a {other_dialect} module");
     let diagnostic = Diagnostic::error(message)
         .primary(pdss_source.span, format!("module `{}` is pdss", quoted(&pdss.name)))
@@ -143,7 +130,7 @@ impl Evidence {
             (Some("public"), _) => self.has_public = true,
             (Some("module"), Some(module)) => self.defined.push(module.clone()),
             (Some("dialect"), Some(dialect)) if !has_clauses => {
-                self.declared = self.declared.or(from_name(dialect.as_str()));
+                self.declared = self.declared.or(Dialect::from_name(dialect.as_str()));
             }
             _ => {}
         }

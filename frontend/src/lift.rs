@@ -130,8 +130,7 @@ impl Lifter<'_, '_> {
         };
         let passed = choice.variables().iter().filter(|variable| shared.contains(variable));
         let parameters: Vec<Term> = passed.copied().map(Term::Variable).collect();
-        let Choice { arms, pragma, span, variables } = choice;
-        drop(variables);
+        let Choice { arms, pragma, span, .. } = choice;
         let predicate = self.make_predicate(parameters.len(), span);
         let name = &self.compilation.program[predicate].name;
         match check_arity(name, parameters.len(), span) {

@@ -18,7 +18,7 @@ use crate::module::{
     Definition, Implicit, Key, SourceClause, SourceModule, check_arity, implicit_arity,
 };
 use crate::shape::{Call, ClauseParts, describe, indicator, quoted, shape};
-use crate::{Diagnostic, Severity, dialect};
+use crate::{Diagnostic, Severity};
 
 pub(crate) use constants::Constants;
 
@@ -167,7 +167,7 @@ impl<'c, 'a> Loader<'c, 'a> {
         {
             self.report(
                 Diagnostic::error("the dialect changes in the middle of a module")
-                    .primary(head, format!("this is {}", dialect::name(self.dialect)))
+                    .primary(head, format!("this is {}", self.dialect.name()))
                     .hint("Put `:- dialect(...)` before the module's first clause."),
             );
         }
@@ -266,8 +266,8 @@ impl<'c, 'a> Loader<'c, 'a> {
             self.report(diagnostic);
         } else if earlier_dialect != dialect && !source.definitions.is_empty() {
             let diagnostic = Diagnostic::error(format!("module `{name}` is in two dialects"))
-                .primary(source.span, format!("this is {}", dialect::name(dialect)))
-                .secondary(earlier.span, format!("this is {}", dialect::name(earlier_dialect)))
+                .primary(source.span, format!("this is {}", dialect.name()))
+                .secondary(earlier.span, format!("this is {}", earlier_dialect.name()))
                 .hint("A file with no `:- module` declaration is part of module `main`.");
             self.report(diagnostic);
         }

@@ -47,7 +47,8 @@ fn set_entry(compilation: &mut Compilation, module_name: &Name, name: &Name) {
         hint =
             format!("Module `{other}` has one: start there with `--entry {other}:{quoted_name}`.");
     } else if let Some(module) = module
-        && let Some(other) = compilation.source(module).definitions.iter().find(|d| d.name == *name)
+        && let Some(other) =
+            compilation.source(module).definitions.iter().find(|it| it.name == *name)
     {
         diagnostic = diagnostic.primary(other.span, "this has arguments");
     }

@@ -7,7 +7,6 @@ use kl1c_builtins::{BuiltinId, DataOp, Domain, Lowering};
 use crate::core::{
     Clause, Expression, GoalKind, GuardKind, Pragma, PredId, Predicate, Program, Term, VarId,
 };
-use crate::dialect;
 use crate::shape::{indicator, quoted};
 
 /// The text of the user's modules in a program.
@@ -20,7 +19,7 @@ pub fn core_text(program: &Program) -> String {
     }
     let modules = program.modules.iter().zip(texts).filter(|(module, _)| !module.is_library);
     let modules = modules.map(|(module, text)| {
-        let (name, dialect) = (quoted(&module.name), dialect::name(module.dialect));
+        let (name, dialect) = (quoted(&module.name), module.dialect.name());
         format!(":- module {name}.\n:- dialect({dialect}).\n{text}")
     });
     modules.collect::<Vec<_>>().join("\n")

@@ -172,7 +172,7 @@ fn misplaced(compilation: &Compilation, wanted: Wanted, site: &Site) -> Option<D
         ),
         _ if Visible::ANY_DIALECT.find(name, arity, site.place).is_some() => (
             format!("undefined predicate `{called}`"),
-            format!("It is a built-in of another dialect. This is {}.", dialect::name(dialect)),
+            format!("It is a built-in of another dialect. This is {}.", dialect.name()),
         ),
         _ => return None,
     };

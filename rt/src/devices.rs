@@ -3,18 +3,28 @@
 //! The library's stream servers are KL1, and call these built-ins for each message. One that
 //! cannot go on stops with a [`Wait`], having changed nothing, and the scheduler runs it again.
 
+#![deny(unsafe_code)]
+
+mod builder;
 mod bytes;
 mod channel;
 mod console;
+mod files;
+mod opening;
+mod operators;
+mod process;
 mod prolog;
 mod reading;
 mod signals;
 mod sockets;
 mod streams;
-mod system;
-mod terms;
+#[allow(unsafe_code)]
+mod unix;
 mod wait;
+mod writing;
 
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
 use std::sync::atomic::AtomicBool;
 
 use kl1c_builtins::DeviceOp;
@@ -28,6 +38,9 @@ use crate::term::{Term, View};
 use channel::Stall;
 use streams::Handle;
 use wait::Event;
+
+/// The result of a call of Unix that failed.
+const FAILURE: i64 = -1;
 
 /// A machine's connections to the outside world.
 pub struct Devices {
@@ -44,7 +57,7 @@ pub struct Devices {
 impl Devices {
     /// The devices of a program with this command line, its name first.
     pub fn new(arguments: Vec<Vec<u8>>) -> Devices {
-        signals::ignore_write_signals();
+        unix::ignore_write_signals();
         Devices {
             streams: streams::Streams::new(),
             signals: signals::Signals::default(),
@@ -147,15 +160,15 @@ fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
         GetByte | UngetByte | GetSome | GetUntil | InputState | Seek | Position => {
             in_turn(call, op, bytes::read)
         }
-        PutTerm | PutCutTerm | IoOutput => in_turn(call, op, terms::write),
+        PutTerm | PutCutTerm | IoOutput => in_turn(call, op, writing::write),
         UsePdssSyntax | AddOperator | RemoveOperator | ClearOperators | Operators => {
-            in_turn(call, op, terms::set_syntax)
+            in_turn(call, op, operators::run)
         }
         GetTerm | GetTokens => in_turn(call, op, reading::read),
         Feed => in_turn(call, op, |call, _, stream| reading::feed(call, stream)),
         Accept => in_turn(call, op, |call, _, listener| sockets::accept(call, listener)),
         Open | OpenStandard | OpenText | Pipe | SplitStream | Close | CloseText => {
-            bytes::open_or_close(call, op)
+            opening::run(call, op)
         }
         AwaitInput => bytes::await_input(call),
         TextToFloat => reading::text_to_float(call),
@@ -167,10 +180,10 @@ fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
         AwaitConnection => sockets::await_connection(call),
         CatchSignal | AwaitSignal | Clock | TimeOfDay | SleepUntil => time_and_signals(call, op),
         Arguments | Times | StartMeasure | Measure | System | Fork | Kill | Getenv | Putenv => {
-            system::process(call, op)
+            process::run(call, op)
         }
         Cd | Unlink | Mktemp | Access | Chmod | Umask | Directory | AbsolutePath | JoinPath
-        | MatchFiles => system::files(call, op),
+        | MatchFiles => files::run(call, op),
     }
 }
 
@@ -222,6 +235,10 @@ fn text_of(call: &Call, term: Term) -> Result<Vec<u8>, Stop> {
         View::String(string) if string.bits() <= 8 => Ok(string.bytes().into_owned()),
         _ => Err(refusal(call, "expected a string of 8-bit characters", term)),
     }
+}
+
+fn os_string(call: &Call, position: usize) -> Result<OsString, Stop> {
+    text_of(call, call.argument(position)).map(OsString::from_vec)
 }
 
 fn set_string(call: &mut Call, position: usize, bytes: &[u8]) {

@@ -187,10 +187,8 @@ pub fn build(
         TermKind::Integer(value) => Term::integer(*value),
         TermKind::Float(value) => heap.float(*value),
         TermKind::String(bytes) => heap.string(bytes),
-        TermKind::Compound(_, arguments) if arguments.len() > usize::from(u16::MAX) => {
-            return Err(Stop::range("a functor is over the limit of 65535 arguments"));
-        }
         TermKind::Compound(name, arguments) => {
+            check_arity(arguments.len())?;
             let arguments = all(heap, arguments)?;
             heap.structure(structures_are_vectors, Atom::intern(name.bytes()), &arguments)
         }
@@ -204,4 +202,10 @@ pub fn build(
             heap.vector(&elements)
         }
     })
+}
+
+/// Refuses a functor that was read with more arguments than the heap can hold.
+pub(crate) fn check_arity(arity: usize) -> Result<(), Stop> {
+    let refuse = |_| Stop::range("a functor is over the limit of 65535 arguments");
+    u16::try_from(arity).map(drop).map_err(refuse)
 }

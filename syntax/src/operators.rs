@@ -111,6 +111,9 @@ pub struct Operators {
 }
 
 impl Operators {
+    /// The highest priority that an operator can have.
+    pub const MAX_PRIORITY: u32 = CLAUSE_PRIORITY;
+
     /// No operators at all.
     pub fn empty() -> Operators {
         Operators { roles: FxHashMap::default() }

@@ -13,6 +13,22 @@ pub enum Dialect {
     Ghc,
 }
 
+impl Dialect {
+    /// The dialect that the user knows by this name.
+    pub fn from_name(name: &str) -> Option<Dialect> {
+        [Dialect::Pdss, Dialect::Klic, Dialect::Ghc].into_iter().find(|known| known.name() == name)
+    }
+
+    /// What the user calls it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Dialect::Pdss => "pdss",
+            Dialect::Klic => "klic",
+            Dialect::Ghc => "ghc",
+        }
+    }
+}
+
 /// A term with its place.
 ///
 /// Invariant: the reader bounds the depth of a term, so a walk over one may recurse. A list is

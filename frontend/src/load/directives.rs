@@ -6,9 +6,9 @@ use super::{Loader, foreign};
 use crate::core::DeclaredMode;
 use crate::module::{ForeignDeclaration, Implicit, ImplicitKind};
 use crate::shape::{atom, callable, describe, elements, name_and_arity, operands, quoted, shape};
-use crate::{Diagnostic, dialect, nearest};
+use crate::{Diagnostic, nearest};
 
-const MAX_OPERATOR_PRIORITY: i64 = 1200;
+const MAX_OPERATOR_PRIORITY: i64 = Operators::MAX_PRIORITY as i64;
 
 /// Each directive, with an example of its use.
 const USAGE: [(&str, &str); 11] = [
@@ -78,7 +78,7 @@ impl Loader<'_, '_> {
     }
 
     fn declare_dialect<'t>(&mut self, term: &'t Term) -> Outcome<'t> {
-        let dialect = atom(term).and_then(|name| dialect::from_name(name.as_str()));
+        let dialect = atom(term).and_then(|name| Dialect::from_name(name.as_str()));
         let dialect = dialect.ok_or((term, "`pdss`, `klic` or `ghc`"))?;
         if dialect != self.dialect {
             self.dialect = dialect;

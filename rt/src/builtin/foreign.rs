@@ -6,6 +6,7 @@ use kl1c_builtins::{ForeignSignature, ForeignType};
 use smallvec::SmallVec;
 
 use super::{Call, Outcome, Stop, bound};
+use crate::abi::Code;
 use crate::exception::BuiltinFault;
 use crate::term::{Term, View};
 
@@ -111,20 +112,21 @@ fn run_declared(call: &mut Call, signature: &[(ForeignType, bool)]) -> Outcome {
     }
     words.resize(WORDS, 0);
     floats.resize(FLOATS, 0.0);
+    let function = Declared { site: call.site, words, floats };
     let Some(&(kind, true)) = signature.last() else {
-        invoke::<()>(call.site.body, &words, &floats);
+        function.call::<()>();
         return Ok(());
     };
     let (numbers, heap) = (call.site.semantics().numbers, &mut call.machine.heap);
     let result = match kind {
-        ForeignType::Double => heap.float(numbers.round(invoke(call.site.body, &words, &floats))),
-        ForeignType::Int => Term::integer(invoke::<c_int>(call.site.body, &words, &floats).into()),
-        ForeignType::String => match invoke::<*const c_char>(call.site.body, &words, &floats) {
+        ForeignType::Double => heap.float(numbers.round(function.call())),
+        ForeignType::Int => Term::integer(function.call::<c_int>().into()),
+        ForeignType::String => match function.call::<*const c_char>() {
             text if text.is_null() => Term::NIL,
             // SAFETY: The declaration promises a string that ends in a zero byte.
             text => heap.string(unsafe { CStr::from_ptr(text) }.to_bytes()),
         },
-        _ => match invoke::<i64>(call.site.body, &words, &floats) {
+        _ => match function.call::<i64>() {
             value if numbers.holds(value) => Term::integer(value),
             value => {
                 return Err(Stop::Fault(
@@ -138,11 +140,25 @@ fn run_declared(call: &mut Call, signature: &[(ForeignType, bool)]) -> Outcome {
     Ok(())
 }
 
-fn invoke<Result>(address: usize, w: &[i64], f: &[f64]) -> Result {
-    // SAFETY: The user's declaration promises a C function that takes these registers and gives
-    // this result. See [`Function`].
-    unsafe {
-        let function = std::mem::transmute::<usize, Function<Result>>(address);
-        function(w[0], w[1], w[2], w[3], w[4], w[5], f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7])
+/// A call of a declared function, with a value for every register.
+///
+/// Invariant: the site's body is a C function which, by the user's declaration, takes these.
+struct Declared {
+    site: &'static Code,
+    words: Vec<i64>,
+    floats: Vec<f64>,
+}
+
+impl Declared {
+    /// Makes the call. `Result` is the declared type of the result.
+    fn call<Result>(self) -> Result {
+        let (w, f) = (self.words, self.floats);
+        // SAFETY: By the invariant. See [`Function`] for why one prototype serves.
+        unsafe {
+            let function = std::mem::transmute::<usize, Function<Result>>(self.site.body);
+            function(
+                w[0], w[1], w[2], w[3], w[4], w[5], f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7],
+            )
+        }
     }
 }

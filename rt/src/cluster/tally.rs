@@ -51,7 +51,8 @@ impl Cluster {
         let tallies = || self.departed.iter().map(|(_, tally)| tally).chain([&self.tally]);
         let sum = |count: fn(&Tally) -> u64| tallies().map(count).sum::<u64>();
         format!(
-            "shares of the workers: {}\ngoals moved: {}\nmessages: {}\nwords sent: {}\nmost exports: {}\n",
+            "shares of the workers: {}\ngoals moved: {}\nmessages: {}\n\
+             words sent: {}\nmost exports: {}\n",
             shares.join(" "),
             sum(|tally| tally.goals),
             sum(|tally| tally.messages),

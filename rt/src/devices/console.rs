@@ -5,7 +5,7 @@ use kl1c_syntax::{Dialect, Operators};
 
 use super::channel::Channel;
 use super::streams::{Handle, Stream};
-use super::{Served, bytes, terms};
+use super::{Served, bytes, writing};
 use crate::builtin::{Call, Stop, bound};
 use crate::term::{Term, View};
 
@@ -30,10 +30,10 @@ pub(super) fn write(call: &mut Call, op: DeviceOp, handle: Handle) -> Served {
     let term = call.argument(0);
     if !call.site.semantics().structures_are_vectors {
         // In KLIC both built-ins print a line.
-        terms::print(call, handle, bound(term)?)?;
+        writing::print(call, handle, bound(term)?)?;
     } else if op == DeviceOp::DisplayConsole {
         let operators = Operators::standard(Dialect::Pdss);
-        terms::put_term(call, handle, term, &terms::pdss_options(call, &operators))?;
+        writing::put_term(call, handle, term, &writing::pdss_options(call, &operators))?;
     } else {
         return match term.view() {
             View::Integer(_) => bytes::put(call, handle, term),

@@ -9,11 +9,12 @@ use kl1c_builtins::DeviceOp;
 use kl1c_syntax::{Dialect, Operators, Style, VariableStyle, WriteOptions};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::bytes::{self, Access};
+use super::builder::{Builder, Variables};
 use super::channel::Stall;
-use super::reading::{Builder, Clause, Variables};
+use super::opening::{self, Access};
+use super::reading::Clause;
 use super::streams::Handle;
-use super::{Served, refusal, terms};
+use super::{Served, bytes, operators, refusal, writing};
 use crate::atom::Atom;
 use crate::builtin::Call;
 use crate::term::{Term, View};
@@ -95,7 +96,7 @@ fn start(call: &mut Call) -> Served {
         if let Some((_, arguments)) = declaration.as_structure()
             && let [priority, kind, name] = arguments[..]
         {
-            let (kind, name) = terms::operator(call, kind, name)?;
+            let (kind, name) = operators::kind_and_name(call, kind, name)?;
             let priority = priority.as_integer().unwrap_or(0) as u32;
             Rc::make_mut(call.machine.devices.prolog.operators()).add(priority, kind, name);
         }
@@ -120,7 +121,7 @@ fn serve(call: &mut Call, request: Term, may_read: bool) -> Served<bool> {
         (b"display", &[term], ..) => {
             let none = Operators::empty();
             let options = WriteOptions { quoted: false, ..WriteOptions::new(Style::Ghc, &none) };
-            terms::put_term(call, Handle::STDOUT, term, &options)?;
+            writing::put_term(call, Handle::STDOUT, term, &options)?;
         }
         (b"put", [_], Some(code), _) => devices.streams.output(output)?.put(&[code as u8])?,
         (b"nl", [], ..) => devices.streams.output(output)?.put(b"\n")?,
@@ -158,7 +159,7 @@ fn write(call: &mut Call, output: Handle, term: Term, quoted: bool) -> Served {
     let operators = call.machine.devices.prolog.operators().clone();
     let variables = VariableStyle::Names;
     let options = WriteOptions { quoted, variables, ..WriteOptions::new(Style::Ghc, &operators) };
-    terms::put_term(call, output, term, &options)
+    writing::put_term(call, output, term, &options)
 }
 
 /// Makes a file the current input or output. Returns false if it is excused from opening.
@@ -167,7 +168,7 @@ fn choose(call: &mut Call, file: Atom, access: Access) -> Served<bool> {
     let is_lenient = devices.prolog.is_lenient;
     let files = devices.prolog.files(access);
     if file.name() != USER && !files.open.contains_key(&file) {
-        match bytes::open(file.name(), access) {
+        match opening::open(file.name(), access) {
             Ok(stream) => files.open.insert(file, devices.streams.add(stream)),
             Err(_) if is_lenient => return Ok(false),
             Err(error) => return Err(Stall::failed("open", &file.to_string(), &error).into()),

@@ -62,11 +62,3 @@ impl Drop for Source {
         unregister(self.handler);
     }
 }
-
-/// Makes a write to a closed pipe, or past the limit on a file's size, fail with an error.
-pub(super) fn ignore_write_signals() {
-    for signal in [libc::SIGPIPE, libc::SIGXFSZ] {
-        // SAFETY: Ignoring a signal installs no handler.
-        unsafe { libc::signal(signal, libc::SIG_IGN) };
-    }
-}

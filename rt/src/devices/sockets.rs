@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use socket2::{SockAddr, SockRef, Socket, Type};
 
-use super::bytes::give_stream;
 use super::channel::{Channel, Stall, is_transient};
+use super::opening::give_stream;
 use super::streams::{Handle, Stream};
 use super::wait::{self, Direction, Event, Wait};
 use super::{Served, text_of};

@@ -3,7 +3,7 @@
 use std::os::fd::RawFd;
 use std::time::{Duration, SystemTime};
 
-use super::Devices;
+use super::{Devices, unix};
 
 /// Something outside the program that a goal waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,7 +99,7 @@ impl Devices {
             timeout = earliest.map(|time| Duration::from_micros((time - clock()).max(0) as u64));
         }
         if !entries.is_empty() || timeout != Some(Duration::ZERO) {
-            watch(&mut entries, timeout);
+            unix::poll(&mut entries, timeout);
         }
 
         let answered = watched.into_iter().zip(entries).filter(|(_, entry)| entry.revents != 0);
@@ -121,19 +121,13 @@ pub(super) fn clock() -> i64 {
 pub(super) fn time_of_day() -> i64 {
     const DAY_MILLISECONDS: i64 = 86_400_000;
     let now = clock() / 1000;
-    // SAFETY: Zeros are a valid `tm`, and the call only writes to it.
-    let offset_seconds = unsafe {
-        let mut local: libc::tm = std::mem::zeroed();
-        libc::localtime_r(&(now / 1000), &mut local);
-        local.tm_gmtoff
-    };
-    (now + offset_seconds * 1000).rem_euclid(DAY_MILLISECONDS)
+    (now + unix::seconds_east(now / 1000) * 1000).rem_euclid(DAY_MILLISECONDS)
 }
 
 /// Whether a descriptor is ready, or becomes so within `timeout`, which `None` makes endless.
 pub(super) fn is_ready(descriptor: RawFd, direction: Direction, timeout: Option<Duration>) -> bool {
     let mut entries = [entry(descriptor, direction)];
-    while !watch(&mut entries, timeout) {}
+    while !unix::poll(&mut entries, timeout) {}
     entries[0].revents != 0
 }
 
@@ -143,14 +137,4 @@ fn entry(descriptor: RawFd, direction: Direction) -> libc::pollfd {
         Direction::Out => libc::POLLOUT,
     };
     libc::pollfd { fd: descriptor, events, revents: 0 }
-}
-
-/// Sleeps until an entry is ready or the time is up. Returns false if a signal cut that short.
-fn watch(entries: &mut [libc::pollfd], timeout: Option<Duration>) -> bool {
-    let milliseconds = timeout.map_or(-1, |timeout| {
-        timeout.as_micros().div_ceil(1000).try_into().unwrap_or(libc::c_int::MAX)
-    });
-    // SAFETY: The pointer and the length describe a live slice.
-    let count = unsafe { libc::poll(entries.as_mut_ptr(), entries.len() as _, milliseconds) };
-    count >= 0 || std::io::Error::last_os_error().kind() != std::io::ErrorKind::Interrupted
 }

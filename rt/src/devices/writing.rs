@@ -1,10 +1,9 @@
-//! The built-ins that write terms, and those that keep the operators of a stream.
+//! The built-ins that write terms.
 
 use std::borrow::Cow;
-use std::rc::Rc;
 
 use kl1c_builtins::{DeviceOp, Numbers};
-use kl1c_syntax::{self as syntax, Dialect, Name, OperatorKind, Operators, Style, Terms};
+use kl1c_syntax::{self as syntax, Operators, Style, Terms};
 use kl1c_syntax::{VariableStyle, WriteOptions};
 
 use super::streams::Handle;
@@ -13,8 +12,6 @@ use crate::builtin::{Call, Stop};
 use crate::compare::is_cyclic;
 use crate::term::{Term, View};
 use crate::text::{self, HeapTerms};
-
-const MAX_PRIORITY: i64 = 1200;
 
 pub(super) fn write(call: &mut Call, op: DeviceOp, handle: Handle) -> Served {
     let term = call.argument(1);
@@ -142,52 +139,4 @@ impl Terms for WrappedTerms {
 fn unwrapped(term: Term) -> Option<(&'static [u8], Term)> {
     let (name, arguments) = term.as_structure()?;
     (arguments.len() == 1).then(|| (name.name(), arguments[0]))
-}
-
-pub(super) fn set_syntax(call: &mut Call, op: DeviceOp, handle: Handle) -> Served {
-    match op {
-        DeviceOp::UsePdssSyntax => {
-            call.machine.devices.streams.get(handle)?.dialect = Dialect::Pdss;
-        }
-        DeviceOp::ClearOperators => {
-            call.machine.devices.streams.get(handle)?.operators = Some(Rc::new(Operators::empty()));
-        }
-        DeviceOp::AddOperator => {
-            let priority = call.integer(1);
-            if !(1..=MAX_PRIORITY).contains(&priority) {
-                let reason = "the priority of an operator must be from 1 to 1200";
-                return Err(refusal(call, reason, call.argument(1)).into());
-            }
-            let (kind, name) = operator(call, call.argument(2), call.argument(3))?;
-            own_operators(call, handle)?.add(priority as u32, kind, name);
-        }
-        DeviceOp::RemoveOperator => {
-            let (kind, name) = operator(call, call.argument(1), call.argument(2))?;
-            own_operators(call, handle)?.add(0, kind, name);
-        }
-        _ => {
-            let operators = call.machine.devices.streams.get(handle)?.operators().clone();
-            let heap = &mut call.machine.heap;
-            let rows = operators.iter().map(|(priority, kind, name)| {
-                let priority = Term::integer(priority.into());
-                heap.vector(&[Term::named(name.bytes()), priority, Term::named(kind.name())])
-            });
-            let rows: Vec<Term> = rows.collect();
-            let list = heap.list(&rows, Term::NIL);
-            call.set(1, list);
-        }
-    }
-    Ok(())
-}
-
-fn own_operators<'c>(call: &'c mut Call, handle: Handle) -> Served<&'c mut Operators> {
-    Ok(Rc::make_mut(call.machine.devices.streams.get(handle)?.operators()))
-}
-
-/// The type and the name of an operator.
-pub(super) fn operator(call: &Call, kind: Term, name: Term) -> Result<(OperatorKind, Name), Stop> {
-    let known = kind.as_atom().and_then(|kind| OperatorKind::from_name(&kind.to_string()));
-    let kind = known.ok_or_else(|| refusal(call, "not a type of operator", kind))?;
-    let name = name.as_atom().ok_or_else(|| refusal(call, "an operator must be an atom", name))?;
-    Ok((kind, name.name().into()))
 }
