@@ -16,7 +16,7 @@ use kl1c_syntax::Dialect;
 struct Library(BTreeMap<String, String>);
 
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
-    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../lib"));
+    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../lib"));
     let files = folder.expect("the library is there").flatten().filter_map(|file| {
         Some((file.file_name().into_string().ok()?, std::fs::read_to_string(file.path()).ok()?))
     });
