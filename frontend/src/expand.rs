@@ -34,7 +34,8 @@ use versions::Versions;
 /// Gives a predicate its core clauses.
 pub(crate) fn predicate(compilation: &mut Compilation, id: PredId, clauses: Vec<SourceClause>) {
     let mut made = 0;
-    for clause in clauses {
+    let dialect = compilation.program[compilation.program[id].module].dialect;
+    for clause in clauses.into_iter().filter(|clause| clause.dialect == dialect) {
         let mut expander = Expander::new(compilation, id);
         let (head, arm) = expander.clause(&clause);
         expander.finish(head, arm, &mut made);

@@ -154,7 +154,7 @@ impl<'c, 'a> Loader<'c, 'a> {
             self.drop_otherwise();
         }
         let follows_otherwise = self.section.otherwise.take().is_some();
-        let clause = SourceClause { term, implicits, follows_otherwise };
+        let clause = SourceClause { term, dialect: self.dialect, implicits, follows_otherwise };
         self.section.source.definitions[position].clauses.push(clause);
     }
 

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use kl1c_syntax::{Name, Span, Term};
+use kl1c_syntax::{Dialect, Name, Span, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Diagnostic;
@@ -58,6 +58,8 @@ pub(crate) struct Definition {
 
 pub(crate) struct SourceClause {
     pub(crate) term: Term,
+    /// What it was read as. Unless that is its module's dialect, the loader has reported an error.
+    pub(crate) dialect: Dialect,
     /// The arguments that `-->` adds; none for any other clause.
     pub(crate) implicits: Rc<[Implicit]>,
     pub(crate) follows_otherwise: bool,
