@@ -41,8 +41,9 @@ lint:
 	$(CARGO) clippy --workspace --all-targets --locked --features "$(FEATURES)" -- -D warnings
 
 # The release archive, which is tried once it is made.
-dist: build
-	$(CARGO) build --release --locked --features "$(FEATURES)" --example manual
+dist:
+	@scripts/install-packages build $(FEATURES)
+	$(CARGO) build --release --locked --features "$(FEATURES)" --bin kl1c --example manual
 	archive=$$(dist/pack $(dir $(KL1C))) && dist/try "$$archive" && echo "Made $$archive"
 
 # Fuzzes the reader and the front end.
