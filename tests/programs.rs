@@ -18,3 +18,10 @@ fn programs() {
 fn examples() {
     check_cases(&Case::load_all("examples"), &Backend::ALL, &OPTIONS);
 }
+
+#[test]
+fn debug_code_gives_the_same_results_and_no_false_alarm() {
+    let mut cases = Case::load_all("tests/programs");
+    cases.retain(|case| case.status == 0);
+    check_cases(&cases, &[Backend::Debug], &["", "--gc-stress"]);
+}

@@ -11,7 +11,7 @@ use cranelift_codegen::ir::{
 use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Switch, Variable};
 use kl1c_ir::word::{
-    self, BinaryOp, BlockId, Callee, Convention, FunctionId, Instruction, Operand, Register,
+    self, BinaryOp, BlockId, Callee, Convention, FunctionId, Heat, Instruction, Operand, Register,
     Relation, Terminator, Type, UnaryOp,
 };
 
@@ -31,7 +31,7 @@ pub(crate) fn translate(
     let mut unseen_edges = vec![0; source.blocks.len()];
     for id in &order {
         let block = *blocks[id.index()].insert(builder.create_block());
-        if source.blocks[id.index()].is_cold {
+        if source.blocks[id.index()].heat == Heat::Cold {
             builder.set_cold_block(block);
         }
         source.blocks[id.index()]
@@ -246,6 +246,8 @@ impl Translator<'_> {
             UnaryOp::FloatSqrt => build.sqrt(value),
             UnaryOp::WordToFloat => build.fcvt_from_sint(F64, value),
             UnaryOp::FloatToWord => build.fcvt_to_sint_sat(I64, value),
+            UnaryOp::BitsOfFloat => build.bitcast(I64, MemFlagsData::new(), value),
+            UnaryOp::FloatOfBits => build.bitcast(F64, MemFlagsData::new(), value),
             UnaryOp::RoundToSingle => {
                 let single = build.fdemote(F32, value);
                 self.builder.ins().fpromote(F64, single)

@@ -16,16 +16,13 @@ use inkwell::values::{
 };
 use inkwell::{AddressSpace, FloatPredicate, IntPredicate};
 use kl1c_ir::word::{
-    self, BinaryOp, BlockId, Callee, Instruction, Memory, Operand, Register, Relation, Terminator,
-    Type, UnaryOp,
+    self, BinaryOp, BlockId, Callee, Heat, Instruction, Memory, Operand, Register, Relation,
+    Terminator, Type, UnaryOp,
 };
 
 use crate::module::{Declarations, Prototype, convention_of, llvm_type};
 
 type Built<T> = Result<T, BuilderError>;
-
-/// How much likelier than a cold block any other is.
-const WARM_WEIGHT: u64 = 2000;
 
 pub(crate) fn translate<'c>(
     declarations: &Declarations<'c, '_>,
@@ -274,6 +271,8 @@ impl<'c> Translator<'c, '_> {
             UnaryOp::WordToFloat => {
                 builder.build_signed_int_to_float(value.into_int_value(), float, "")?.into()
             }
+            UnaryOp::BitsOfFloat => builder.build_bit_cast(value, context.i64_type(), "")?,
+            UnaryOp::FloatOfBits => builder.build_bit_cast(value, float, "")?,
             UnaryOp::FloatToWord => self.intrinsic(
                 "llvm.fptosi.sat",
                 &[context.i64_type().into(), float.into()],
@@ -359,16 +358,18 @@ impl<'c> Translator<'c, '_> {
         Ok(())
     }
 
-    /// Tells LLVM which targets of a branch are cold.
+    /// Tells LLVM how likely each target of a branch is.
     fn weigh(&self, branch: InstructionValue<'c>, targets: &[BlockId]) {
         let context = self.declarations.context;
-        let is_cold = |target: &BlockId| self.source.blocks[target.index()].is_cold;
-        if targets.iter().any(is_cold) && !targets.iter().all(is_cold) {
+        let heat = |target: &BlockId| self.source.blocks[target.index()].heat;
+        if targets.iter().any(|target| heat(target) != heat(&targets[0])) {
             let weight = |target| {
-                context
-                    .i32_type()
-                    .const_int(if is_cold(target) { 1 } else { WARM_WEIGHT }, false)
-                    .into()
+                let weight = match heat(target) {
+                    Heat::Cold => 1,
+                    Heat::Cool => 200,
+                    Heat::Warm => 2000,
+                };
+                context.i32_type().const_int(weight, false).into()
             };
             let fields: Vec<_> = [context.metadata_string("branch_weights").into()]
                 .into_iter()

@@ -23,6 +23,8 @@ const REGISTER_FLOATS: usize = 8;
 /// A function with more blocks than this is not optimised. It is a table of facts or the like, on
 /// which several passes take quadratic time and gain little.
 const MAX_OPTIMISED_BLOCKS: usize = 3000;
+/// Nor is one with more instructions than this in a block, where it builds a huge term.
+const MAX_OPTIMISED_BLOCK_LENGTH: usize = 3000;
 
 /// What the functions of a module share while they are translated.
 pub(crate) struct Declarations<'c, 'm> {
@@ -162,7 +164,8 @@ fn declare<'c>(
     let (number, mut attributes) = convention_of(context, function.convention);
     attributes.push(context.create_string_attribute("tune-cpu", "generic"));
     attributes.extend(options.debug.then(|| flag(context, "uwtable", 2)));
-    if function.blocks.len() > MAX_OPTIMISED_BLOCKS {
+    let is_long = |block: &word::Block| block.instructions.len() > MAX_OPTIMISED_BLOCK_LENGTH;
+    if function.blocks.len() > MAX_OPTIMISED_BLOCKS || function.blocks.iter().any(is_long) {
         attributes.extend(["optnone", "noinline"].map(|name| flag(context, name, 0)));
     }
     value.set_call_conventions(number);

@@ -2,6 +2,7 @@
 
 pub mod call_graph;
 pub mod cases;
+pub mod float_results;
 pub mod granularity;
 pub mod linearity;
 pub mod modes;

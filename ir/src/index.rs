@@ -80,6 +80,8 @@ pub struct Bindings {
     pub opened: Vec<(PlaceId, u64, usize)>,
     /// The places of which a guard may have made another reference.
     pub copied: Vec<PlaceId>,
+    /// The vectors in which the runtime has gathered the values of a large pattern's variables.
+    pub gathered: Vec<PlaceId>,
 }
 
 /// A value that a guard can look at. Equal places in different clauses are one.

@@ -11,4 +11,4 @@ mod lower;
 mod plan;
 pub mod word;
 
-pub use lower::{Sabotage, Settings, lower};
+pub use lower::{NameOrder, Sabotage, Settings, lower};

@@ -7,6 +7,7 @@
 //! A predicate may have several *variants*, each knowing the types of some arguments. The one that
 //! knows nothing is where a goal record resumes. Functions are made as they are first called for.
 
+mod abandon;
 mod arithmetic;
 mod arrays;
 mod body;
@@ -14,11 +15,14 @@ mod builder;
 mod calls;
 mod commit;
 mod decide;
+mod floats;
 mod function;
 mod image;
 mod inline;
+mod join;
 mod mirror;
 mod process;
+mod returns;
 mod structures;
 mod stub;
 mod terms;
@@ -32,11 +36,12 @@ use kl1c_syntax::{Dialect, quote_atom};
 use rustc_hash::FxHashMap;
 
 use self::image::Image;
+use self::returns::Returns;
 use crate::analysis::call_graph::{CallGraph, calls_by_name};
 use crate::analysis::granularity::{self, Mobility};
 use crate::analysis::linearity::Linearity;
 use crate::analysis::results::Positions;
-use crate::analysis::{clause_size, numbers, reads, results};
+use crate::analysis::{clause_size, float_results, numbers, reads, results};
 use crate::index::Tree;
 use crate::plan::draft::Draft;
 use crate::plan::{Facts, Plan, privacy};
@@ -54,7 +59,8 @@ pub struct Settings {
     /// inlines branches. Level 2 also inlines small predicates and base cases, and has variants of
     /// loops for integers. Level 3 has those for every predicate.
     pub level: u8,
-    /// Whether to record source lines, and to keep every predicate a function of its own.
+    /// Whether to record source lines, to keep every predicate a function of its own, and to
+    /// account for every reference, so that the runtime can find deadlocks as they arise.
     pub debug: bool,
     /// Whether each of the user's predicates counts its calls and suspensions.
     pub profile: bool,
@@ -62,8 +68,19 @@ pub struct Settings {
     pub is_open: bool,
     /// A predicate to make callable by name in any case.
     pub goal: Option<PredId>,
+    /// What comes first in the standard order.
+    pub order: NameOrder,
     /// A fault to build in, with which tests show that they would notice it.
     pub sabotage: Option<Sabotage>,
+}
+
+/// Atoms and functors that come before all others in the standard order, each list in its order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct NameOrder {
+    /// The names of the atoms.
+    pub atoms: Vec<Vec<u8>>,
+    /// The name and the arity of each functor.
+    pub functors: Vec<(Vec<u8>, usize)>,
 }
 
 /// A deliberate fault in the generated code.
@@ -111,6 +128,8 @@ struct Shape {
     tree: Tree,
     plans: Vec<Plan>,
     size: usize,
+    /// For each clause, whether it is one that ends a recursion which does not branch.
+    ends_loop: Vec<bool>,
 }
 
 /// What is shared by all the functions of a module while they are made.
@@ -121,8 +140,13 @@ struct Unit<'p> {
     graph: CallGraph,
     results: Vec<Positions>,
     number_uses: Vec<Vec<Option<Domain>>>,
+    /// For each predicate, the results that are held as pairs. See [`floats`].
+    likely_floats: Vec<Positions>,
     linearity: Linearity,
     mobility: Vec<Mobility>,
+    has_movable_code: bool,
+    /// Whether any code leaves a mark out because a term is proved to be unique.
+    relies_on_uniqueness: bool,
     shapes: FxHashMap<PredId, Rc<Shape>>,
     /// For each component of the call graph, whether its predicates take destinations.
     takes_destinations: Vec<bool>,
@@ -154,7 +178,12 @@ impl<'p> Unit<'p> {
             let clauses = program[id].clauses.iter().zip(&trees[&id].clauses);
             clauses
                 .map(|(clause, bindings)| {
-                    Draft::of(program, &results, results[id.index()], clause, bindings)
+                    let mut draft =
+                        Draft::of(program, &results, results[id.index()], clause, bindings);
+                    if settings.debug {
+                        draft.count_operands();
+                    }
+                    draft
                 })
                 .collect()
         };
@@ -175,10 +204,9 @@ impl<'p> Unit<'p> {
             takes_destinations[graph.component[id.index()] as usize] |=
                 results[id.index()].count() + 2 > MAX_RESULTS
                     || plans.iter().any(needs_destinations);
-            shapes.insert(
-                id,
-                Rc::new(Shape { tree, plans, size: clauses.iter().map(clause_size).sum() }),
-            );
+            let (size, ends_loop) =
+                (clauses.iter().map(clause_size).sum(), graph.loop_ends(program, id));
+            shapes.insert(id, Rc::new(Shape { tree, plans, size, ends_loop }));
         }
         let is_recursive = |id: &PredId| {
             graph.callees[id.index()]
@@ -186,7 +214,7 @@ impl<'p> Unit<'p> {
                 .any(|&callee| graph.are_mutually_recursive(*id, callee))
         };
         let starts: Vec<PredId> = program.entry.into_iter().chain(settings.goal).collect();
-        let is_closed = settings.level >= 2 && !settings.is_open;
+        let is_closed = settings.level >= 2 && !settings.is_open && !settings.debug;
         let linearity = if is_closed {
             Linearity::infer(program, &graph, &starts)
         } else {
@@ -197,13 +225,22 @@ impl<'p> Unit<'p> {
             .reachable(reachable.iter().copied().filter(is_recursive))
             .into_iter()
             .for_each(|id| is_hot[id.index()] = true);
+        let mobility = granularity::infer(program, &graph, &results);
+        let number_uses = numbers::infer(program, &graph);
+        let mut likely_floats = float_results::infer(program, &graph, &results, &number_uses);
+        if settings.level == 0 || settings.debug {
+            likely_floats.fill(Positions::default());
+        }
         Unit {
             program,
             sources,
             settings,
-            number_uses: numbers::infer(program, &graph),
+            number_uses,
+            likely_floats,
             linearity,
-            mobility: granularity::infer(program, &graph, &results),
+            has_movable_code: reachable.iter().any(|id| mobility[id.index()] == Mobility::Movable),
+            relies_on_uniqueness: false,
+            mobility,
             graph,
             results,
             shapes,
@@ -221,6 +258,30 @@ impl<'p> Unit<'p> {
 
     fn takes_destinations(&self, predicate: PredId) -> bool {
         self.takes_destinations[self.graph.component[predicate.index()] as usize]
+    }
+
+    /// Whether code may rely on the proof that a term is unique. To move a goal to another worker
+    /// makes references that the proof knows nothing of, so no goal of such a program ever moves.
+    fn rely_on_uniqueness(&mut self) -> bool {
+        self.relies_on_uniqueness = !self.has_movable_code;
+        self.relies_on_uniqueness
+    }
+
+    fn returns(&self, predicate: PredId) -> Returns {
+        let (results, floats) =
+            (self.results[predicate.index()], self.likely_floats[predicate.index()]);
+        let takes_destinations = self.takes_destinations(predicate) && results.count() > 0;
+        let has_room = !takes_destinations && 2 + results.count() + floats.count() <= MAX_RESULTS;
+        Returns {
+            results,
+            floats: if has_room { floats } else { Positions::default() },
+            takes_destinations,
+        }
+    }
+
+    /// Whether a predicate holds the floats that it may have to wait for as pairs.
+    fn unboxes_floats(&self, predicate: PredId) -> bool {
+        self.is_worth_code(predicate) && !self.settings.debug
     }
 
     /// Whether a predicate may run often enough to repay fast paths in line. The library's own time

@@ -28,7 +28,7 @@ pub(crate) struct Plan {
     pub(crate) results: Vec<VarId>,
     /// Whether each variable has its value when the clause commits.
     pub(crate) is_given: Vec<bool>,
-    /// How often each variable occurs in goals and results, outside arithmetic.
+    /// How often each variable occurs in goals and results. Only debug code counts arithmetic.
     pub(crate) occurrences: Vec<u32>,
     /// How many of the first goals are assignments that need nothing from the others.
     pub(crate) early_assignments: usize,

@@ -107,8 +107,19 @@ pub struct Block {
     pub instructions: Vec<Instruction>,
     /// Where it goes.
     pub terminator: Terminator,
-    /// Whether it is seldom reached.
-    pub is_cold: bool,
+    /// How often it is likely to be reached.
+    pub heat: Heat,
+}
+
+/// How often a block is likely to be reached, beside the others that a branch could go to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Heat {
+    /// Seldom.
+    Cold,
+    /// Now and then, as the end of a loop is.
+    Cool,
+    /// As often as any.
+    Warm,
 }
 
 /// A value that an instruction reads.
@@ -192,6 +203,10 @@ pub enum UnaryOp {
     WordToFloat,
     /// Drops a float's fraction. It saturates, and gives 0 for NaN.
     FloatToWord,
+    /// The bits of a float.
+    BitsOfFloat,
+    /// The float with these bits.
+    FloatOfBits,
 }
 
 /// An operation on two values of one type. Words wrap, and are signed where it matters.
@@ -259,8 +274,8 @@ impl UnaryOp {
     /// The types of the operand and of the result.
     pub fn types(self) -> (Type, Type) {
         match self {
-            UnaryOp::WordToFloat => (Type::Word, Type::Float),
-            UnaryOp::FloatToWord => (Type::Float, Type::Word),
+            UnaryOp::WordToFloat | UnaryOp::FloatOfBits => (Type::Word, Type::Float),
+            UnaryOp::FloatToWord | UnaryOp::BitsOfFloat => (Type::Float, Type::Word),
             _ => (Type::Float, Type::Float),
         }
     }

@@ -40,18 +40,21 @@ pub enum Entry {
     /// `(site)`: runs the guard in the slots. The status is [`HOLDS`], [`FAILS`], or what to wait
     /// for.
     Test,
-    /// `(site)`: as `Test`, for the guard that two terms are the same. It is far the commonest.
+    /// `(left, right, site)`: as `Test`, for the guard that two terms are the same. It is far the
+    /// commonest.
     Same,
     /// `(address)`: an old word now holds a young pointer.
     Remember,
     /// `(operation, numbers)`: applies an arithmetic operation to the raw numbers in the first
     /// slots. The status is [`HOLDS`], with the raw result in slot 0, or [`FAILS`].
     Compute,
+    /// `(term, code)`: debug code has dropped a unique pointer, in a clause of this predicate.
+    Abandon,
 }
 
 impl Entry {
     /// The number of entry points.
-    pub const COUNT: usize = Entry::Compute as usize + 1;
+    pub const COUNT: usize = Entry::Abandon as usize + 1;
 }
 
 /// Stall reason: no clause can ever commit. It is also the empty set of variables to wait for.
@@ -116,7 +119,7 @@ pub mod goal_flag {
 pub enum CodeKind {
     /// A predicate. `detail` has a bit for each argument that it returns as a result.
     Predicate,
-    /// A unification.
+    /// A unification. In debug code, `target` is the predicate whose result it takes, if any.
     Unify,
     /// A call of the built-in numbered `detail`.
     Builtin,
@@ -209,10 +212,15 @@ impl Code {
         unsafe { std::slice::from_raw_parts(self.target as *const u64, length) }
     }
 
-    /// The predicate that a spawn site calls.
+    /// The predicate that made, as the source has it, the unification that this code makes.
+    pub(crate) fn unifier(&self) -> &Code {
+        if self.kind == CodeKind::Unify && self.target != 0 { self.spawned() } else { self }
+    }
+
+    /// The predicate that a spawn site calls, or whose result a unification takes.
     pub(crate) fn spawned(&self) -> &'static Code {
-        assert_eq!(self.kind, CodeKind::Spawn);
-        // SAFETY: For this kind, the compiler points `target` at a code of the same unit.
+        assert!(matches!(self.kind, CodeKind::Spawn | CodeKind::Unify) && self.target != 0);
+        // SAFETY: For these kinds, the compiler points `target` at a code of the same unit.
         unsafe { &*(self.target as *const Code) }
     }
 }
@@ -251,6 +259,8 @@ pub struct ImageHeader {
     pub function_relocations: Section,
     /// For each atom its word, its length in bytes, and its name padded to whole words.
     pub atoms: Section,
+    /// The headers of the functors that come first in the standard order.
+    pub functors: Section,
     /// The names of the user's modules that the unit defines.
     pub modules: Section,
     /// The index of the code of each predicate that can be called by name.

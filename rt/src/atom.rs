@@ -3,36 +3,46 @@
 //! An atom's id is a 40-bit hash of its name, or the next free id after it. So modules that were
 //! compiled apart agree on their atoms, and hold them as constants with nothing to relocate.
 
+use std::cell::Cell;
 use std::fmt;
-use std::sync::{LazyLock, PoisonError, RwLock, RwLockWriteGuard};
+use std::sync::{LazyLock, OnceLock, PoisonError, RwLock, RwLockWriteGuard};
 
 use rustc_hash::FxHashMap;
 
-use crate::layout::{ATOM, LENGTH_SHIFT};
+use crate::layout::{ATOM, BOXED, LENGTH_SHIFT, STRING, header, packed};
+use crate::term::{Address, Term};
+
+/// How many records each thread keeps at hand, so that it seldom takes the table's lock.
+const RECENT_RECORDS: usize = 2048;
 
 /// An atom, held as its term.
 #[repr(transparent)]
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Atom(u64);
 
-#[derive(Clone, Copy)]
+/// What is known of an atom. It is never freed.
 struct Record {
+    atom: Atom,
     name: &'static [u8],
+    /// The name as a constant string, once it has been asked for.
+    string: OnceLock<Box<[u64]>>,
     /// Its place in the order of creation. An atom that only the compiler has seen has none yet.
-    number: Option<u32>,
+    number: OnceLock<u32>,
+    /// The arity and the rank of each of its functors, if a program has given them an order.
+    functors: OnceLock<Vec<(usize, u32)>>,
     /// Whether the name leads to it. That of an atom from `new_atom/1` does not.
     is_interned: bool,
 }
 
 #[derive(Default)]
 struct Table {
-    records: FxHashMap<u64, Record>,
+    records: FxHashMap<u64, &'static Record>,
     created: u32,
 }
 
 impl Table {
-    /// The atom of a name, which is entered if it is new.
-    fn find(&mut self, name: &[u8], is_interned: bool) -> Atom {
+    /// The record of a name, which is entered if it is new.
+    fn find(&mut self, name: &[u8], is_interned: bool) -> &'static Record {
         let mut atom = Atom::preferred(name);
         while self
             .records
@@ -41,28 +51,33 @@ impl Table {
         {
             atom = atom.next();
         }
-        self.enter(atom, name, is_interned);
-        atom
+        self.enter(atom, name, is_interned)
     }
 
-    fn enter(&mut self, atom: Atom, name: &[u8], is_interned: bool) -> &Record {
-        self.records.entry(atom.key()).or_insert_with(|| Record {
-            name: Box::leak(name.into()),
-            number: None,
-            is_interned,
+    fn enter(&mut self, atom: Atom, name: &[u8], is_interned: bool) -> &'static Record {
+        self.records.entry(atom.key()).or_insert_with(|| {
+            Box::leak(Box::new(Record {
+                atom,
+                name: Box::leak(name.into()),
+                string: OnceLock::new(),
+                number: OnceLock::new(),
+                functors: OnceLock::new(),
+                is_interned,
+            }))
         })
     }
 
     /// Gives an atom the next number, unless it has one.
-    fn create(&mut self, atom: Atom) -> Atom {
-        if let Some(record) =
-            self.records.get_mut(&atom.key()).filter(|record| record.number.is_none())
-        {
-            record.number = Some(self.created);
-            self.created += 1;
-        }
-        atom
+    fn create(&mut self, record: &'static Record) -> Atom {
+        self.created += u32::from(record.number.set(self.created).is_ok());
+        record.atom
     }
+}
+
+thread_local! {
+    /// Records that were used lately, each in the place that its id picks.
+    static RECENT: [Cell<Option<&'static Record>>; RECENT_RECORDS] =
+        const { [const { Cell::new(None) }; RECENT_RECORDS] };
 }
 
 fn table() -> RwLockWriteGuard<'static, Table> {
@@ -78,8 +93,8 @@ pub(crate) fn with_table_locked<T>(work: impl FnOnce() -> T) -> T {
 static TABLE: LazyLock<RwLock<Table>> = LazyLock::new(|| {
     let mut table = Table::default();
     for name in ["[]", "."] {
-        let atom = table.find(name.as_bytes(), true);
-        table.create(atom);
+        let record = table.find(name.as_bytes(), true);
+        table.create(record);
     }
     RwLock::new(table)
 });
@@ -92,39 +107,58 @@ impl Atom {
 
     /// The atom of this name.
     pub fn intern(name: impl AsRef<[u8]>) -> Atom {
-        Atom::enter(name.as_ref(), true)
+        let name = name.as_ref();
+        match Atom::preferred(name).record() {
+            Some(known)
+                if known.name == name && known.is_interned && known.number.get().is_some() =>
+            {
+                known.atom
+            }
+            _ => Atom::enter(name, true),
+        }
     }
 
     /// The atom of this name, or else the fresh atom that another process has given it.
     pub(crate) fn enter(name: &[u8], is_interned: bool) -> Atom {
         let mut table = table();
-        let atom = table.find(name, is_interned);
-        table.create(atom)
+        let record = table.find(name, is_interned);
+        table.create(record)
     }
 
     /// The atom of this name, for the compiler. It takes its place in the order of creation only
     /// when code that holds it is loaded, so the order is the same under both back ends.
     pub fn reserve(name: &[u8]) -> Atom {
-        table().find(name, true)
+        table().find(name, true).atom
     }
 
     /// An atom that differs from every other.
     pub fn fresh() -> Atom {
         let mut table = table();
         let name = format!("$atom{}", table.created);
-        let atom = table.find(name.as_bytes(), false);
-        table.create(atom)
+        let record = table.find(name.as_bytes(), false);
+        table.create(record)
     }
 
     /// Enters an atom that compiled code holds. Returns false if its id has another name here.
     pub(crate) fn adopt(self, name: &[u8]) -> bool {
         let mut table = table();
-        table.enter(self, name, true).name == name && table.create(self) == self
+        let record = table.enter(self, name, true);
+        record.name == name && table.create(record) == self
     }
 
     /// The name.
     pub fn name(self) -> &'static [u8] {
         self.record().map_or(b"", |record| record.name)
+    }
+
+    /// The name, as a string that lies outside the heap.
+    pub(crate) fn name_term(self) -> Term {
+        let Some(record) = self.record() else { return Term::NIL };
+        let words = record.string.get_or_init(|| {
+            let header = header(STRING, 8, record.name.len() as u64);
+            std::iter::once(header).chain(packed(record.name)).collect()
+        });
+        Address(words.as_ptr() as u64).tagged(BOXED).shared()
     }
 
     /// Whether its name leads to it.
@@ -134,8 +168,28 @@ impl Atom {
     }
 
     /// The position of the atom in the order of creation.
+    #[inline]
     pub fn number(self) -> u32 {
-        self.record().and_then(|record| record.number).unwrap_or(u32::MAX)
+        self.record().and_then(|record| record.number.get().copied()).unwrap_or(u32::MAX)
+    }
+
+    /// Puts functors, each a name and an arity, before all others and in this order. A name keeps
+    /// the ranks that it was given first.
+    pub(crate) fn rank_functors(functors: impl Iterator<Item = (Atom, usize)>) {
+        let mut by_name: FxHashMap<Atom, Vec<(usize, u32)>> = FxHashMap::default();
+        for ((name, arity), rank) in functors.zip(0..) {
+            by_name.entry(name).or_default().push((arity, rank));
+        }
+        for (name, ranks) in by_name {
+            name.record().map(|record| record.functors.set(ranks));
+        }
+    }
+
+    /// What orders the functor of this name and an arity among the others.
+    pub(crate) fn functor_rank(self, arity: usize) -> impl Ord {
+        let ranks = self.record().and_then(|record| record.functors.get());
+        let given = ranks.and_then(|ranks| ranks.iter().find(|known| known.0 == arity));
+        (given.map_or(u32::MAX, |known| known.1), self.number(), arity)
     }
 
     /// The term for the atom.
@@ -167,7 +221,19 @@ impl Atom {
         self.0 >> LENGTH_SHIFT
     }
 
-    fn record(self) -> Option<Record> {
+    #[inline]
+    fn record(self) -> Option<&'static Record> {
+        RECENT.with(|recent| {
+            let place = &recent[self.key() as usize % RECENT_RECORDS];
+            if place.get().is_none_or(|record| record.atom != self) {
+                place.set(self.look_up());
+            }
+            place.get()
+        })
+    }
+
+    #[cold]
+    fn look_up(self) -> Option<&'static Record> {
         TABLE.read().unwrap_or_else(PoisonError::into_inner).records.get(&self.key()).copied()
     }
 }

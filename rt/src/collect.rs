@@ -26,7 +26,7 @@ impl Machine {
         if self.waiters.slices_unsearched > patience && self.waiters.any_listed() {
             self.collect(true);
             self.warn_of_deadlock();
-        } else if !self.collection_requests.is_empty() {
+        } else if self.is_collection_requested() {
             self.collect(true);
             let words = Term::integer((self.heap.used_bytes() / WORD_BYTES as u64) as i64);
             for after in std::mem::take(&mut self.collection_requests) {
@@ -39,6 +39,11 @@ impl Machine {
                     < count;
             self.collect(self.heap.wants_major() || is_stress_major);
         }
+    }
+
+    /// Whether the program, or a suspicion of deadlock, is waiting for a major collection.
+    pub(crate) fn is_collection_requested(&self) -> bool {
+        !self.collection_requests.is_empty() || self.waiters.search.finding.is_some()
     }
 
     /// Code that reuses its cells allocates nothing, so the gaps that it leaves between them would

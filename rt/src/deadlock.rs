@@ -3,11 +3,14 @@
 //! Every goal that waits is listed. A minor collection keeps all of them. A major one keeps those
 //! that a ready goal can reach through its variables, and the rest are *stuck*.
 
+mod eager;
+
 use std::collections::BTreeMap;
 use std::time::Instant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::eager::{Finding, Search};
 use crate::compare::push_subterms;
 use crate::exception::DEADLOCK_TAG;
 use crate::goal::{Goal, Hook, ShoenId, flag};
@@ -15,7 +18,6 @@ use crate::heap::copy::Copier;
 use crate::machine::{Machine, Outcome};
 use crate::report;
 use crate::term::{Address, Term};
-use crate::trace::eager::Finding;
 
 /// The exception code of a deadlock.
 const DEADLOCK_CODE: i64 = 11;
@@ -49,6 +51,7 @@ pub(crate) struct Waiters {
     pub(crate) until_check: u32,
     /// Whether the user has been told of stuck goals while the program still runs.
     has_warned: bool,
+    pub(crate) search: Search,
 }
 
 impl Waiters {
@@ -117,13 +120,12 @@ impl Machine {
 
     /// Reports goals that nothing can wake to the Sho-en that take such reports.
     pub(crate) fn report_unreachable(&mut self, goals: Vec<Goal>) {
-        let finding = self.tracer.task.search.finding.take();
+        let finding = self.waiters.search.finding.take();
         for (handler, goals) in self.by_handler(goals.iter().copied()) {
             self.report_deadlock(handler, &goals, finding);
         }
         if let Some(finding) = finding {
-            let unreported = goals.iter().copied().filter(|goal| !goal.has(flag::REPORTED));
-            self.announce_deadlock(finding, &unreported.collect::<Vec<_>>());
+            self.announce_deadlock(finding, &goals);
         }
         self.waiters.stuck.extend(goals);
     }

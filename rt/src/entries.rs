@@ -8,7 +8,7 @@
 use kl1c_builtins::{ArithmeticOp, Domain, Number, Semantics};
 
 use crate::abi::{Code, Entry, FAILS, HOLDS, NO_CLAUSE, NO_FUEL, RETRY, Registers};
-use crate::compare::same_at_a_glance;
+use crate::compare::glance::{Glance, glance};
 use crate::exception::Exception;
 use crate::layout::FUEL_UNIT;
 use crate::machine::Machine;
@@ -23,6 +23,7 @@ pub(crate) fn table() -> [usize; Entry::COUNT] {
     table[Entry::Same as usize] = same as *const () as usize;
     table[Entry::Remember as usize] = remember as *const () as usize;
     table[Entry::Compute as usize] = compute as *const () as usize;
+    table[Entry::Abandon as usize] = abandon as *const () as usize;
     table
 }
 
@@ -46,11 +47,31 @@ unsafe extern "C" fn unify(
     right: Term,
     site: &'static Code,
 ) -> Registers {
+    let (left, right) = (left.resolve(), right.resolve());
+    match Machine::bind_quickly(heap, left, right) {
+        true => Registers { heap, fuel },
+        // SAFETY: The module's condition is passed on.
+        false => unsafe { unify_and_wake(heap, fuel, left, right, site) },
+    }
+}
+
+#[inline(never)]
+unsafe extern "C" fn unify_and_wake(
+    heap: u64,
+    fuel: i64,
+    left: Term,
+    right: Term,
+    site: &'static Code,
+) -> Registers {
     // SAFETY: By the module's condition, these are the running machine's registers.
     unsafe {
-        match Machine::at(heap).bind_quickly(heap, left, right) {
-            true => Registers { heap, fuel },
-            false => unify_generally(heap, fuel, left, right, site),
+        let machine = Machine::at(heap);
+        if machine.bind_and_wake(heap, left, right) {
+            Registers { heap, fuel }
+        } else if let Some(heap) = machine.merge_one_message(heap, left, right) {
+            Registers { heap, fuel }
+        } else {
+            unify_generally(heap, fuel, left, right, site)
         }
     }
 }
@@ -74,9 +95,7 @@ entry! {
 
 entry! {
     fn unify_generally(machine, left: Term, right: Term, site: &'static Code) {
-        if !machine.merge_one_message(left, right) {
-            machine.unify(left, right, site);
-        }
+        machine.unify(left, right, site);
     }
 }
 
@@ -86,14 +105,23 @@ entry! {
     }
 }
 
-unsafe extern "C" fn same(heap: u64, fuel: i64, site: &'static Code) -> Registers {
+unsafe extern "C" fn same(
+    heap: u64,
+    fuel: i64,
+    left: Term,
+    right: Term,
+    site: &'static Code,
+) -> Registers {
     // SAFETY: By the module's condition, these are the running machine's registers.
     unsafe {
-        let machine = Machine::at(heap);
-        machine.exchange.status = match same_at_a_glance(machine.slot(0), machine.slot(1)) {
-            Some(true) => HOLDS,
-            Some(false) => FAILS,
-            None => return test(heap, fuel, site),
+        let exchange = &mut Machine::at(heap).exchange;
+        exchange.status = match glance(left, right) {
+            Glance::Same => HOLDS,
+            Glance::Clash(..) => FAILS,
+            Glance::Unsure => {
+                exchange.slots[..2].copy_from_slice(&[left.0, right.0]);
+                return test(heap, fuel, site);
+            }
         };
         Registers { heap, fuel }
     }
@@ -125,6 +153,12 @@ entry! {
                 Ok(Number::Float(value)) => (HOLDS, value.to_bits()),
                 Err(_) => (FAILS, 0),
             };
+    }
+}
+
+entry! {
+    fn abandon(machine, term: Term, predicate: &'static Code) {
+        machine.abandon_term(term, predicate);
     }
 }
 

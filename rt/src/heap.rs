@@ -46,6 +46,8 @@ pub struct Heap {
     reserve_bytes: u64,
     /// Set when the runtime's own allocation has made a collection urgent.
     pub(crate) is_urgent: bool,
+    /// Whether the soft limit has been raised since the last collection.
+    is_postponed: bool,
     /// The old words that may hold young pointers.
     remembered: Vec<Address>,
     old: Space,
@@ -92,7 +94,8 @@ impl Heap {
                 Err(_) => max_bytes /= 2,
             }
         };
-        let nursery_start = region.start() + machine_bytes.next_multiple_of(4096) as u64;
+        let nursery_start = region.first_term();
+        assert!(region.start() + machine_bytes as u64 <= nursery_start);
         Ok(Heap {
             top: nursery_start,
             checked_limit: 0,
@@ -103,9 +106,10 @@ impl Heap {
                 .then(|| options.nursery_bytes()),
             reserve_bytes: 0,
             is_urgent: false,
+            is_postponed: false,
             remembered: Vec::new(),
-            old_top: old.start(),
-            old_scanned: old.start(),
+            old_top: old.first_term(),
+            old_scanned: old.first_term(),
             old,
             spare,
             major_at_bytes: MIN_OLD_GROWTH_BYTES.min(max_bytes),
@@ -218,6 +222,12 @@ impl Heap {
         start
     }
 
+    /// Whether a small record can be made at a heap pointer with no further check.
+    #[inline(always)]
+    pub(crate) fn has_room_at(&self, top: u64) -> bool {
+        top < self.checked_limit
+    }
+
     /// Uninitialised words for an object of any size. Initialising them needs no write barrier.
     pub(crate) fn allocate_object(&mut self, words: usize) -> Address {
         if words <= LARGE_WORDS {
@@ -262,9 +272,27 @@ impl Heap {
     /// Empties the nursery, and gives it at least `least_bytes`.
     pub(crate) fn open_nursery(&mut self, least_bytes: u64) {
         self.top = self.nursery_start;
-        self.is_urgent = false;
+        (self.is_urgent, self.is_postponed) = (false, false);
         self.soft_limit = self.top + self.nursery_bytes.max(least_bytes.min(64 << 20));
         self.set_checked_limit(self.soft_limit + SLACK_BYTES);
+    }
+
+    /// Puts off the collection that a full nursery asks for, once, and returns whether it could.
+    pub(crate) fn postpone_collection(&mut self) -> bool {
+        let limit = self.top + self.nursery_bytes / 2;
+        let can_wait = !self.is_postponed && self.soft_limit != 0;
+        if can_wait {
+            (self.soft_limit, self.is_postponed) = (limit, true);
+            self.set_checked_limit(self.checked_limit.max(limit + SLACK_BYTES));
+        }
+        can_wait
+    }
+
+    /// Makes a collection that was put off due again.
+    pub(crate) fn end_postponement(&mut self) {
+        if self.is_postponed {
+            self.soft_limit = 0;
+        }
     }
 
     /// Keeps at least so many bytes writable beyond whatever the runtime has allocated.
@@ -298,7 +326,7 @@ impl Heap {
     /// Whether a pointer points into the heap, and not at a constant.
     pub(crate) fn holds(&self, pointer: Term) -> bool {
         let address = pointer.address();
-        self.is_young(address) || (self.old.start()..self.old_top).contains(&address.0)
+        self.is_young(address) || (self.old.first_term()..self.old_top).contains(&address.0)
     }
 
     pub(crate) fn count_reuse(&mut self, words: usize) {
@@ -342,7 +370,7 @@ impl Heap {
     }
 
     fn old_bytes(&self) -> u64 {
-        self.old_top - self.old.start()
+        self.old_top - self.old.first_term()
     }
 
     /// The system has refused memory in the middle of an operation that cannot be undone.

@@ -116,3 +116,10 @@ pub const fn header(kind: u64, detail: u64, length: u64) -> u64 {
 pub const fn integer(value: i64) -> u64 {
     (value as u64) << INTEGER_SHIFT
 }
+
+/// Bytes as the words of a string, the last padded with zeros.
+pub fn packed(bytes: &[u8]) -> impl Iterator<Item = u64> {
+    bytes
+        .chunks(WORD_BYTES)
+        .map(|chunk| chunk.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)))
+}

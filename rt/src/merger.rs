@@ -68,19 +68,19 @@ impl Machine {
 
     /// The short way through a merger, for a sender that binds an input to one new message. The
     /// cell goes straight to the output, and the input's record moves on to the rest of the input.
-    /// Returns false, having done nothing, if the two terms are anything else.
+    /// Returns the new heap pointer, or none, having done nothing, if the two terms are anything else.
     #[inline(always)]
-    pub(crate) fn merge_one_message(&mut self, input: Term, list: Term) -> bool {
-        let young = self.heap.top;
+    pub(crate) fn merge_one_message(&mut self, young: u64, input: Term, list: Term) -> Option<u64> {
         let is_own = |term: Term, tag: u64| {
             (term.0 ^ young) & (REGION_MASK | UNIQUE | TAG_MASK) == UNIQUE | tag
         };
         if !is_own(input, REFERENCE) || !is_own(list, LIST) {
-            return false;
+            return None;
         }
         let (hook, rest) = (Hook(input.address().get()), list.address().at(1).term());
         let goal = Goal(hook.target());
-        let is_simple = hook.0 & KIND_MASK == HOOK
+        let is_simple = self.heap.has_room_at(young)
+            && hook.0 & KIND_MASK == HOOK
             && goal.0.is_near(young)
             && goal.0.get() == header(GOAL, 0, 2) | flag::MERGER | flag::WAITING | flag::LISTED
             && goal.context() == self.admitted
@@ -88,20 +88,22 @@ impl Machine {
             && is_own(rest, REFERENCE)
             && rest.address().get() == HOOK;
         if !is_simple {
-            return false;
+            return None;
         }
         // If the state is old it is remembered already, since it holds this young variable.
         let end_slot = goal.argument(1).address().at(1);
         let output = end_slot.term();
         if !is_own(output, REFERENCE) {
-            return false;
+            return None;
         }
         let reader = Hook(output.address().get());
         if reader != Hook::NONE && !(reader.0 & KIND_MASK == HOOK && self.wake_sole_waiter(reader))
         {
-            return false;
+            return None;
         }
-        let end = self.heap.variable();
+
+        let end = Address(young).tagged(REFERENCE);
+        end.address().set(HOOK);
         end_slot.set(end.0);
         list.address().at(1).set(end.0);
         output.address().set(list.0);
@@ -109,7 +111,7 @@ impl Machine {
         goal.slot(0).set(rest.0);
         rest.address().set(hook.0);
         self.heap.count_reuse(2);
-        true
+        Some(Address(young).at(1).0)
     }
 
     /// Appends the messages at the front of a list to the output, and returns what follows them.

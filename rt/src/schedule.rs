@@ -61,6 +61,9 @@ impl Machine {
 
     #[inline(never)]
     fn dispatch(&mut self, goal: Goal) {
+        if self.ready.has_changed_strand {
+            self.heap.end_postponement();
+        }
         if goal.context() == self.admitted || self.admit(goal) {
             if !self.ready.is_plain {
                 self.start_turn();
@@ -120,8 +123,10 @@ impl Machine {
         if self.ending.is_none() && (self.fuel.is_unwinding || self.heap.wants_collection()) {
             self.settle();
             let is_slice_over = self.fuel.take_slice_end();
-            self.collect_if_due(is_slice_over);
-            self.take_turns(is_slice_over);
+            if is_slice_over || !self.lets_consumers_go_first() {
+                self.collect_if_due(is_slice_over);
+                self.take_turns(is_slice_over);
+            }
             if is_slice_over {
                 self.poll_devices(false);
                 self.end_slice_among_workers();
@@ -137,6 +142,21 @@ impl Machine {
             Ending::Outcome(outcome) => outcome,
         });
         outcome.or_else(|| self.host.pause())
+    }
+
+    /// Gives the woken goals a side turn before the nursery is collected, if they are being kept
+    /// waiting. What they consume is then still in the cache, and need not be copied.
+    fn lets_consumers_go_first(&mut self) -> bool {
+        let goes_first = self.heap.wants_collection()
+            && self.ready.keeps_woken_goals_waiting()
+            && !self.fuel.is_backing_off()
+            && !self.is_collection_requested()
+            && self.heap.postpone_collection();
+        if goes_first && self.ready.put_woken_first() {
+            self.fuel.start_side_slice(true);
+            self.waiters.watch_for_pile(self.shoens.goals());
+        }
+        goes_first
     }
 
     /// Starts a side turn after a time slice, or when the main strand is filling the heap with what a

@@ -182,10 +182,6 @@ impl Shoens {
         goals.filter(|&goal| !lease::is_request(goal))
     }
 
-    pub(crate) fn report_streams(&self) -> impl Iterator<Item = Term> {
-        self.table.values().map(|shoen| shoen.report)
-    }
-
     /// Each Sho-en before those inside it, with its depth and a letter for its state: ready,
     /// suspended, or ended and not yet forgotten.
     pub(crate) fn outline(&self) -> Vec<(usize, ShoenId, char)> {

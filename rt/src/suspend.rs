@@ -1,6 +1,6 @@
 //! Making goal records, hooking them on variables, and waking them.
 
-use crate::abi::Code;
+use crate::abi::{Code, CodeKind};
 use crate::goal::{Context, Goal, Hook, flag};
 use crate::layout::*;
 use crate::machine::Machine;
@@ -134,10 +134,13 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn hook(&mut self, goal: Goal, variable: Address) {
+    pub(crate) fn hook(&mut self, goal: Goal, variable: Address) {
         let mut hook = Hook::to(goal.0);
         let others = Hook(variable.get());
         if others != Hook::NONE {
+            if self.finds_deadlocks_eagerly() {
+                self.examine_suspension(goal, variable);
+            }
             hook = self.join_waiters(goal, others);
         }
         variable.set(hook.0);
@@ -168,6 +171,35 @@ impl Machine {
         Hook::to(goal.0)
     }
 
+    /// Gives the value of an old variable straight to the one goal that waits for it, in a young copy
+    /// of its record, if the two hold the only references. Returns false if that cannot be done.
+    ///
+    /// Bound in the usual way, the variable would count as a root until the next major collection,
+    /// and keep alive the whole stream that grows from it.
+    #[cold]
+    pub(crate) fn hand_to_waiter(&mut self, variable: Term, value: Term, hook: Hook) -> bool {
+        let Some((goal, Hook::NONE)) = hook.split() else { return false };
+        let is_plain = goal.0.get()
+            == header(GOAL, 0, goal.arity() as u64) | flag::WAITING | flag::LISTED
+            && goal.code().kind == CodeKind::Predicate
+            && !self.tracer.task.is_stepping
+            && !self.cluster.is_active();
+        if !is_plain || !variable.is_unique() || value.tag() != LIST {
+            return false;
+        }
+        let Some(position) = goal.arguments().position(|argument| argument == variable) else {
+            return false;
+        };
+        let copy = self.blank_goal(goal.code(), goal.arity(), goal.context());
+        for index in 0..goal.arity() {
+            copy.slot(index).set(if index == position { value } else { goal.argument(index) }.0);
+        }
+        goal.clear(flag::WAITING);
+        variable.address().set(Term::NIL.0);
+        self.enqueue(copy);
+        true
+    }
+
     /// Wakes the goals of a variable that has been bound. The one that waited longest runs first.
     #[inline(always)]
     pub(crate) fn wake(&mut self, hook: Hook) {
@@ -181,6 +213,11 @@ impl Machine {
 
     #[inline(never)]
     fn wake_several(&mut self, hook: Hook) {
+        if let Some((latest, rest)) = hook.split()
+            && self.wake_sole_waiter(rest)
+        {
+            return self.wake(Hook::to(latest.0));
+        }
         let mut goals = std::mem::take(&mut self.waiters.waking);
         goals.extend(hook.waiters());
         goals.drain(..).rev().for_each(|goal| self.wake_goal(goal));

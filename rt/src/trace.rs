@@ -5,7 +5,6 @@
 //! was compiled for debugging inlines nothing, so none of its calls is hidden.
 
 mod commands;
-pub(crate) mod eager;
 mod inspect;
 mod monitor;
 mod picture;
@@ -106,7 +105,6 @@ pub(crate) struct Task {
     pub(crate) woken: Option<Vec<Goal>>,
     /// Whether the running reduction has raised an exception.
     pub(crate) has_raised: bool,
-    pub(crate) search: eager::Search,
     /// The calls that the dispatched goal has yet to make, the next one last.
     calls: Vec<Goal>,
     /// The marks of the goals that have any.
@@ -197,7 +195,6 @@ enum Placement {
 impl Task {
     /// Follows a collection whose other roots are all traced. Nothing here keeps a goal alive.
     pub(crate) fn follow(&mut self, copier: &mut Copier) {
-        self.search.forget_addresses();
         self.monitors.iter_mut().for_each(|monitor| monitor.trace(copier));
         if !self.marks.is_empty() {
             copier.drain();
@@ -233,10 +230,7 @@ impl Machine {
 
     fn needs_stepping(&self) -> bool {
         let settings = &self.tracer.settings;
-        settings.is_on
-            || settings.ghc.is_on()
-            || settings.pauses_each_cycle
-            || (self.modules.has_debug_code && self.tracer.task.search.has_credit())
+        settings.is_on || settings.ghc.is_on() || settings.pauses_each_cycle
     }
 
     /// Shows a goal at a trace point and takes commands, as far as the settings ask for either.

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use crate::abi::Code;
 use crate::exception::Exception;
 use crate::goal::Hook;
-use crate::layout::{BOXED, FUNCTOR, HOOK, KIND_MASK, LIST};
+use crate::layout::*;
 use crate::machine::Machine;
 use crate::term::{Address, Term, View, object_words};
 
@@ -39,9 +39,14 @@ impl Pairs {
         self.pending.pop()
     }
 
-    /// Makes these the only pairs that are left, the first being next.
-    pub(crate) fn replace_pending(&mut self, pairs: impl DoubleEndedIterator<Item = (Term, Term)>) {
-        self.pending = pairs.rev().collect();
+    /// Forgets the pairs that are pending.
+    pub(crate) fn clear(&mut self) {
+        self.pending.clear();
+    }
+
+    /// Adds pairs, to be visited in their order and before those that are pending.
+    pub(crate) fn push(&mut self, pairs: impl DoubleEndedIterator<Item = (Term, Term)>) {
+        self.pending.extend(pairs.rev());
     }
 
     /// Compares the tops of two terms that are resolved and bound.
@@ -55,17 +60,18 @@ impl Pairs {
             return Meeting::Agree;
         }
         let found = left.address().get();
+        let is_plain = matches!(found & KIND_MASK, FUNCTOR | VECTOR);
         let words = match (left.tag(), right.tag()) {
             (LIST, LIST) => 0..2,
+            (BOXED, BOXED) if is_plain && found == right.address().get() => 1..object_words(found),
             (BOXED, BOXED) if found & KIND_MASK != FUNCTOR => {
                 return self.meet_objects(left, right);
             }
-            (BOXED, BOXED) if found == right.address().get() => 1..object_words(found),
             _ => return Meeting::Clash,
         };
         for word in words.rev() {
             let pair = (left.word_at(word), right.word_at(word));
-            if pair.0 != pair.1 || pair.0.is_pointer() {
+            if pair.0 != pair.1 || pair.0.0 & INTEGER_MASK != 0 {
                 self.pending.push(pair);
             }
         }
@@ -76,10 +82,10 @@ impl Pairs {
     fn meet_objects(&mut self, left: Term, right: Term) -> Meeting {
         match (left.view(), right.view()) {
             (View::Object(c, xs), View::Object(d, ys)) if c == d => {
-                self.pending.extend(xs.iter().zip(ys.iter()).rev());
+                self.push(xs.iter().zip(ys.iter()));
             }
             (View::Vector(xs), View::Vector(ys)) if xs.len() == ys.len() => {
-                self.pending.extend(xs.elements().into_iter().zip(ys.elements()).rev());
+                self.push(xs.elements().into_iter().zip(ys.elements()));
             }
             (View::String(x), View::String(y)) if (x.len(), x.bits()) == (y.len(), y.bits()) => {
                 let same = if x.bits() <= 8 {
@@ -102,27 +108,36 @@ impl Machine {
     #[inline(always)]
     pub fn unify(&mut self, left: Term, right: Term, site: &'static Code) {
         let (left, right) = (left.resolve(), right.resolve());
-        if !self.unify_variable(left, right) {
+        if !self.unify_variable(left, right, site) {
             self.unify_bound(left, right, site);
         }
     }
 
-    /// The commonest unifications, which bind a young variable that at most one ordinary goal waits
-    /// on. Returns false, having done nothing, in any other case. It calls nothing, so that the entry
-    /// point need save no registers.
+    /// The commonest unification of resolved terms, which binds a young variable that no goal waits on. Returns false,
+    /// having done nothing, in any other case. It is so small that its entry saves no registers.
     #[inline(always)]
-    pub(crate) fn bind_quickly(&mut self, heap: u64, left: Term, right: Term) -> bool {
-        let left = left.resolve();
-        let (variable, value) = if right.is_reference() { (right, left) } else { (left, right) };
+    pub(crate) fn bind_quickly(heap: u64, left: Term, right: Term) -> bool {
+        let is_free = |term: Term| {
+            (term.0 ^ heap) & (REGION_MASK | TAG_MASK) == REFERENCE && term.address().get() == HOOK
+        };
+        let (variable, value) = match (left, right) {
+            _ if left.is(right) => return true,
+            _ if is_free(right) => (right, left),
+            _ if is_free(left) => (left, right),
+            _ => return false,
+        };
+        variable.address().set(value.through(variable).0);
+        true
+    }
+
+    /// Binds a young variable that one ordinary goal waits on, or else returns false likewise.
+    #[inline(always)]
+    pub(crate) fn bind_and_wake(&mut self, heap: u64, variable: Term, value: Term) -> bool {
         let cell = variable.address();
-        if !variable.is_reference() || !cell.is_near(heap) || variable.is(value) {
-            return false;
-        }
-        let content = cell.get();
-        let is_done = content == HOOK
-            || (content & KIND_MASK == HOOK
-                && !value.is_reference()
-                && self.wake_sole_waiter(Hook(content)));
+        let is_done = (variable.0 ^ heap) & (REGION_MASK | TAG_MASK) == REFERENCE
+            && !value.is_reference()
+            && cell.get() & KIND_MASK == HOOK
+            && self.wake_sole_waiter(Hook(cell.get()));
         if is_done {
             cell.set(value.through(variable).0);
         }
@@ -131,7 +146,7 @@ impl Machine {
 
     /// Unifies two resolved terms if either is a variable.
     #[inline(always)]
-    fn unify_variable(&mut self, left: Term, right: Term) -> bool {
+    fn unify_variable(&mut self, left: Term, right: Term, site: &'static Code) -> bool {
         let (variable, value) = match (left.is_reference(), right.is_reference()) {
             (false, false) => return false,
             (true, false) => (left, right),
@@ -140,7 +155,7 @@ impl Machine {
             // Goals that wait on both are woken, since the two being one may let them commit.
             // A watcher moves on to the other variable, whose daemons are left undisturbed.
             _ if Hook(right.address().get()) != Hook::NONE
-                && (Hook(left.address().get()) == Hook::NONE
+                && (Hook(left.address().get()).waiters().next().is_none()
                     || Hook(left.address().get()).watcher().is_some()) =>
             {
                 (left, right)
@@ -148,6 +163,13 @@ impl Machine {
             _ => (right, left),
         };
         let hook = Hook(variable.address().get());
+        let is_examined = hook != Hook::NONE && self.finds_deadlocks_eagerly();
+        if is_examined && self.examine_binding(variable, value, site) {
+            return true;
+        }
+        if !self.heap.is_young(variable.address()) && self.hand_to_waiter(variable, value, hook) {
+            return true;
+        }
         self.heap.store(variable.address(), value.through(variable));
         self.wake(hook);
         true
@@ -159,7 +181,7 @@ impl Machine {
         let mut next = Some((left, right));
         while let Some((left, right)) = next {
             let (left, right) = (left.resolve(), right.resolve());
-            let is_done = left.is(right) || self.unify_variable(left, right);
+            let is_done = left.is(right) || self.unify_variable(left, right, site);
             if !is_done && pairs.meet(left, right) == Meeting::Clash {
                 return self.raise(Exception::Unify {
                     site,

@@ -13,6 +13,7 @@ use crate::abi::{ABI_VERSION, Code, ImageHeader, Section, Tally};
 use crate::atom::Atom;
 use crate::layout::WORD_BYTES;
 use crate::machine::Machine;
+use crate::term::detail;
 
 /// A unit whose addresses are filled in and whose atoms are entered.
 #[derive(Clone, Copy)]
@@ -47,6 +48,8 @@ impl Unit {
         };
         let unit = Unit { image: words, start: image as usize };
         unit.enter_atoms()?;
+        let functors = unit.image[indices(unit.header().functors)].iter();
+        Atom::rank_functors(functors.map(|&header| (Atom::from_word(header), detail(header))));
         Ok(unit)
     }
 

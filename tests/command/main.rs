@@ -7,6 +7,7 @@ mod foreign;
 mod large;
 mod messages;
 mod modules;
+mod streams;
 #[path = "../support/mod.rs"]
 mod support;
 mod usage;

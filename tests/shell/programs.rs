@@ -70,6 +70,31 @@ fn each_kind_of_deadlock_is_named_when_it_arises() {
 }
 
 #[test]
+fn a_deadlock_is_named_however_late_it_arises_and_while_other_goals_run() {
+    let late = "late(0, Kind) :- true | go(Kind), spin(5000000)@priority(*, 0).
+        late(N, Kind) :- N > 0 | M := N - 1, late(M, Kind).
+        spin(0) :- true | true.
+        spin(N) :- N > 0 | M := N - 1, spin(M).";
+    let source = format!("{}{late}", DEADLOCKS.replace("go/1", "late/2"));
+    let scratch = Scratch::with(&[("stuck.kl1", &source)]);
+    for kind in KINDS {
+        let goal = format!("late(3000000, {kind})");
+        let done = scratch.kl1c(&["run", "-g", "stuck.kl1", "--goal", &goal]);
+        done.fails(3, &format!("cause (type {kind})"));
+    }
+}
+
+#[test]
+fn the_culprit_is_the_predicate_that_dropped_or_joined_the_variable() {
+    for (clause, kind) in [("q(_, _).", 30), ("q(A, B) :- A = B.", 20)] {
+        let source = format!("main :- p(X), q(X, _)@lower_priority.\np(a).\n{clause}");
+        let done = Scratch::with(&[("main.kl1", &source)]).kl1c(&["run", "-g", "main.kl1"]);
+        let (_, cause) = done.stderr.split_once(&format!("cause (type {kind})")).unwrap();
+        assert!(cause.lines().nth(1).unwrap().contains("main.kl1:3, in main:q/2"), "{cause}");
+    }
+}
+
+#[test]
 fn a_shoen_hears_the_kind_in_debug_mode() {
     let scratch = Scratch::with(&[("stuck.kl1", DEADLOCKS)]);
     let commands =

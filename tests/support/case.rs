@@ -19,6 +19,8 @@ use super::{Finished, KL1C, Scratch, check_in_parallel, finish};
 pub enum Backend {
     /// `kl1c run`.
     Jit,
+    /// `kl1c run -g`, which must find no deadlock.
+    Debug,
     /// An executable, at this level of optimisation.
     Llvm(u8),
 }
@@ -102,7 +104,7 @@ impl Case {
         let sources: Vec<&str> = sources.collect();
         let build = self.scratch();
         let compiled = match backend {
-            Backend::Jit => None,
+            Backend::Jit | Backend::Debug => None,
             Backend::Llvm(level) => {
                 Some(build.kl1c(&[&[&*format!("-O{level}"), "-o", "prog"], &*sources].concat()))
             }
@@ -111,6 +113,9 @@ impl Case {
             // A program may write files, so each run has a folder of its own.
             let scratch = self.scratch();
             let mut command = match &compiled {
+                None if backend == Backend::Debug => {
+                    scratch.command(KL1C, &[&["run", "-g"], &*sources].concat())
+                }
                 None => scratch.command(KL1C, &[&["run"], &*sources].concat()),
                 Some(compiled) if compiled.status != Ok(0) => return compiled.clone(),
                 Some(_) => scratch.command(build.path("prog"), &[]),
@@ -119,7 +124,9 @@ impl Case {
             finish(command.env("KL1_OPTIONS", format!("{options}{stats}")), &self.input)
         };
         let fault = |options: &&str| {
-            let fault = self.fault(&run(options))?;
+            let run = run(options);
+            let is_false_alarm = backend == Backend::Debug && run.stderr.contains("cause (type");
+            let fault = self.fault(&run).or(is_false_alarm.then_some(run.stderr))?;
             Some(format!("{} on {backend:?} [{options}]: {fault}", self.name))
         };
         options.iter().filter_map(fault).collect()

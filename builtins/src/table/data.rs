@@ -5,6 +5,7 @@ operations! {
     DataOp as Data;
 
     Same: Guard Library "$same(X, Y)" "??" "X and Y are the same term: a guard unification.";
+    Match: Guard Library "$match(X, Pattern, Parts)" "??-" "X matches Pattern. The vector Parts has what stands in X for each of its wildcards, from the left.";
     Diff: Guard Pdss "diff(X, Y)" "??" "X and Y differ somewhere. X \\= Y means this in pdss and ghc.";
     DiffFunctors: Guard Klic "diff(X, Y)" "rr" "The principal functors differ. X \\= Y means this in klic.";
     Compare: Guard All "compare(X, Y, Order)" "rr-" "Order is below, at or above 0 as X is before, equal to or after Y in the standard order.";

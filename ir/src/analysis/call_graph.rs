@@ -1,7 +1,7 @@
 //! Who calls whom: what must be compiled, and which predicates are mutually recursive.
 
 use kl1c_builtins::{ControlOp, Lowering};
-use kl1c_frontend::core::{GoalKind, PredId, Predicate, Program};
+use kl1c_frontend::core::{Goal, GoalKind, PredId, Predicate, Program};
 
 /// The calls between the predicates of a program.
 pub struct CallGraph {
@@ -50,6 +50,16 @@ impl CallGraph {
     /// Whether a predicate calls itself directly.
     pub fn calls_itself(&self, predicate: PredId) -> bool {
         self.callees[predicate.index()].contains(&predicate)
+    }
+
+    /// For each clause of a predicate, whether it ends a recursion that does not branch.
+    pub fn loop_ends(&self, program: &Program, predicate: PredId) -> Vec<bool> {
+        let is_recursive = |goal: &&Goal| matches!(goal.kind, GoalKind::Call(callee, _) if self.are_mutually_recursive(predicate, callee));
+        let clauses = program[predicate].clauses.iter();
+        let calls: Vec<usize> =
+            clauses.map(|clause| clause.body.iter().filter(is_recursive).count()).collect();
+        let is_loop = calls.iter().max() == Some(&1);
+        calls.into_iter().map(|calls| is_loop && calls == 0).collect()
     }
 
     /// The predicates that some of `roots` lead to, those included.

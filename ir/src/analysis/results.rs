@@ -36,7 +36,7 @@ impl Positions {
     }
 
     /// Adds a position, and says whether it is new.
-    fn add(&mut self, position: usize) -> bool {
+    pub(super) fn add(&mut self, position: usize) -> bool {
         let is_new = position < MAX_POSITION && !self.has(position);
         if is_new {
             self.0 |= 1 << position;

@@ -1,16 +1,21 @@
 //! Turns each clause's head and guard into a row of simple tests on shared places.
 
 use kl1c_builtins::{BuiltinId, Comparison, DataOp, Domain, Lowering, Mode, TypeTest};
-use kl1c_frontend::core::{Clause, Expression, GuardKind, PredId, Program, Term};
+use kl1c_frontend::core::{Clause, Expression, GuardKind, PredId, Program, Term, VarId};
 use kl1c_rt::WILDCARD;
 use kl1c_rt::layout::{BOXED, LIST, SMALL_ARRAY_WORDS};
 use rustc_hash::FxHashMap;
 
 use super::ordering::{EQUAL, GREATER, LESS, UNORDERED};
 use super::{Bindings, Case, Guard, Place, PlaceId};
+use crate::analysis::term_size;
 
 /// A pattern with more direct parts than this, and no variable, is compared as a whole.
 const MAX_OPENED_PARTS: usize = 64;
+
+/// A pattern with more subterms than this is matched by the runtime. As code, it would cost a back
+/// end more than its size.
+const MAX_OPENED_TERMS: usize = 256;
 
 /// One question, and the answers that let a clause go on.
 #[derive(Clone)]
@@ -106,12 +111,12 @@ impl RowMaker<'_> {
     fn clause(&mut self, clause: &Clause) {
         (0..)
             .zip(&clause.head)
-            .for_each(|(position, pattern)| self.pattern(PlaceId(position), pattern));
+            .for_each(|(position, pattern)| self.whole_pattern(PlaceId(position), pattern));
         for guard in &clause.guard {
             match &guard.kind {
                 GuardKind::Match(value, pattern) => {
                     let place = self.value(value);
-                    self.pattern(place, pattern);
+                    self.whole_pattern(place, pattern);
                 }
                 GuardKind::Test(class, value) => {
                     let place = self.value(value);
@@ -141,6 +146,27 @@ impl RowMaker<'_> {
                 }
             }
         }
+    }
+
+    fn whole_pattern(&mut self, place: PlaceId, pattern: &Term) {
+        if term_size(pattern) <= MAX_OPENED_TERMS {
+            return self.pattern(place, pattern);
+        }
+        let shape = map_variables(pattern, &mut |_| Term::Atom(WILDCARD.into()));
+        let (guard, inputs) = (
+            Guard::Builtin(BuiltinId::of(Lowering::Data(DataOp::Match))),
+            vec![place, self.value(&shape)],
+        );
+        let call = self.table.place(Place::Guard(guard, inputs));
+        self.tests.push(Test::Ask(call, true));
+        self.bindings.copied.push(place);
+        let (parts, mut word) = (self.table.place(Place::Output(call, 2)), 0);
+        pattern.for_each_variable(&mut |variable| {
+            word += 1;
+            let part = self.table.place(Place::Word(parts, word));
+            self.pattern(part, &Term::Variable(variable));
+        });
+        self.bindings.gathered.push(parts);
     }
 
     fn pattern(&mut self, place: PlaceId, pattern: &Term) {
@@ -236,23 +262,13 @@ impl RowMaker<'_> {
     }
 
     fn with_wildcards(&mut self, term: &Term) -> Term {
-        let mut all =
-            |terms: &[Term]| terms.iter().map(|term| self.with_wildcards(term)).collect::<Vec<_>>();
-        match term {
-            Term::List(elements, tail) => {
-                Term::List(all(elements), Box::new(self.with_wildcards(tail)))
+        map_variables(term, &mut |variable| match self.bindings.variables[variable.index()] {
+            Some(place) => {
+                self.bindings.copied.push(place);
+                Term::Variable(variable)
             }
-            Term::Functor(name, arguments) => Term::Functor(name.clone(), all(arguments)),
-            Term::Vector(elements) => Term::Vector(all(elements)),
-            Term::Variable(variable) => match self.bindings.variables[variable.index()] {
-                Some(place) => {
-                    self.bindings.copied.push(place);
-                    term.clone()
-                }
-                None => Term::Atom(WILDCARD.into()),
-            },
-            _ => term.clone(),
-        }
+            None => Term::Atom(WILDCARD.into()),
+        })
     }
 
     fn number(&mut self, expression: &Expression) -> PlaceId {
@@ -411,7 +427,7 @@ impl RowMaker<'_> {
             arguments.iter().enumerate().filter(|&(position, _)| is_output[position])
         {
             let output = self.table.place(Place::Output(call, position));
-            self.pattern(output, pattern);
+            self.whole_pattern(output, pattern);
         }
         inputs
     }
@@ -424,5 +440,19 @@ impl RowMaker<'_> {
 
     fn is(&mut self, place: PlaceId, case: Case) {
         self.tests.push(Test::Is(place, case, true));
+    }
+}
+
+/// A term with something else in the place of each variable.
+fn map_variables(term: &Term, replace: &mut impl FnMut(VarId) -> Term) -> Term {
+    let mut all = |terms: &[Term]| terms.iter().map(|term| map_variables(term, replace)).collect();
+    match term {
+        Term::List(elements, tail) => {
+            Term::List(all(elements), Box::new(map_variables(tail, replace)))
+        }
+        Term::Functor(name, arguments) => Term::Functor(name.clone(), all(arguments)),
+        Term::Vector(elements) => Term::Vector(all(elements)),
+        Term::Variable(variable) => replace(*variable),
+        _ => term.clone(),
     }
 }

@@ -11,6 +11,7 @@ use kl1c_rt::layout::{INTEGER_MASK, INTEGER_SHIFT, integer};
 use super::body::Body;
 use super::function::Lowering;
 use super::image::Site;
+use super::join::Meeting;
 use super::terms::{Fact, Value};
 use crate::plan::Plan;
 use crate::word::{BinaryOp, BlockId, Instruction, Operand, Relation, Type, UnaryOp};
@@ -69,6 +70,9 @@ impl Lowering<'_, '_> {
 
     fn flatten(&mut self, body: &mut Body, expression: &Expression, steps: &mut Vec<Step>) {
         let value = match *expression {
+            Expression::Variable(variable, _) if self.unit.settings.debug => {
+                self.consume(body, variable)
+            }
             Expression::Variable(variable, _) => self.peek(body, variable),
             Expression::Integer(value) => Value::integer(value),
             Expression::Float(value) => Value::float(value),
@@ -104,14 +108,15 @@ impl Lowering<'_, '_> {
             self.code.resume(quick);
             return value;
         }
+        let is_pair = value.fact == Fact::Float && self.unit.unboxes_floats(self.current());
+        let mut result = Meeting::new(&mut self.code, is_pair);
         let postponed = self.hand_over(&steps);
-        let result = self.code.copy(postponed);
+        self.arrive(&mut result, Value::any(postponed));
         self.code.jump(done);
         self.code.resume(quick);
-        let term = self.boxed(value);
-        self.code.assign(result, term.operand);
+        self.arrive(&mut result, value);
         self.code.fall_into(done);
-        Value::any(result)
+        result.value()
     }
 
     fn compute_steps(&mut self, steps: &[Step], slow: BlockId) -> Value {

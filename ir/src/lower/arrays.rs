@@ -61,7 +61,11 @@ impl Lowering<'_, '_> {
     /// Marks a term that was loaded from a structure as shared, both there and in the result.
     pub(super) fn share_in_place(&mut self, element: Operand, memory: Memory) -> Value {
         let (shared, done) = (self.code.shared(Value::any(element)), self.code.block());
-        self.code.leave_if_bits(element, UNIQUE, 0, done);
+        // An element is unique only the first time that it is read.
+        let first_time = self.code.cold_block();
+        self.code.require_bits(element, UNIQUE, 0, first_time);
+        self.code.jump(done);
+        self.code.resume(first_time);
         self.code.emit(Instruction::Store(memory, shared.operand));
         self.code.fall_into(done);
         shared

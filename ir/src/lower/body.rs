@@ -1,6 +1,6 @@
 //! Lowers the body of a clause: builds its terms, keeps count of references, and unifies.
 
-use kl1c_frontend::core::{Goal, GoalKind, Term, VarId};
+use kl1c_frontend::core::{Goal, GoalKind, PredId, Term, VarId};
 use kl1c_rt::abi::{CodeKind, Entry};
 use kl1c_rt::functor_header;
 use kl1c_rt::layout::*;
@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::Sabotage;
 use super::function::{Lowering, Sink};
-use super::image::{Site, address, packed};
+use super::image::{Site, address};
 use super::terms::{Fact, Value, word_offset};
 use crate::plan::{Plan, Target};
 use crate::word::Operand;
@@ -22,6 +22,9 @@ pub(super) struct Body<'b> {
     pub(super) plan: &'b Plan,
     /// The value of each variable that has one yet.
     pub(super) values: Vec<Option<Value>>,
+    /// The variables whose values are still in a word of a vector. To load thousands of them at once
+    /// would cost a register allocator far more than their number.
+    pub(super) unloaded: FxHashMap<VarId, (Operand, usize)>,
     /// How many of each variable's occurrences are still to come.
     remaining: Vec<u32>,
     /// Whether the variable's cell was made here, so that it can be used twice and stay unique.
@@ -39,6 +42,7 @@ impl<'b> Body<'b> {
         Body {
             plan,
             values: vec![None; count],
+            unloaded: FxHashMap::default(),
             remaining: plan.occurrences.clone(),
             is_fresh: vec![false; count],
             spare_cells: Vec::new(),
@@ -50,6 +54,7 @@ impl<'b> Body<'b> {
     fn undefined(&self, term: &Term) -> Option<VarId> {
         if let Term::Variable(variable) = term
             && self.values[variable.index()].is_none()
+            && !self.unloaded.contains_key(variable)
         {
             Some(*variable)
         } else {
@@ -125,18 +130,37 @@ impl<'u, 'p> Lowering<'u, 'p> {
 
     /// Gives a value to a term: makes it the value of a new variable, or else unifies the two.
     pub(super) fn give(&mut self, body: &mut Body, target: &Term, value: Value) {
-        if let Some(variable) = body.undefined(target) {
+        self.give_result(body, target, value, None);
+    }
+
+    /// The same for a value that may be the result of a call, which debug code then names.
+    pub(super) fn give_result(
+        &mut self,
+        body: &mut Body,
+        target: &Term,
+        value: Value,
+        callee: Option<PredId>,
+    ) {
+        let is_kept =
+            |variable: &VarId| !self.is_void(body, *variable) || !value.fact.may_be_unique();
+        if let Some(variable) = body.undefined(target).filter(is_kept) {
             body.remaining[variable.index()] -= 1;
             body.values[variable.index()] = Some(value);
             return;
         }
         let target = self.build(body, target);
         let (target, value) = (self.boxed(target), self.boxed(value));
-        self.unify(target, value);
+        self.unify(target, value, callee);
     }
 
-    fn unify(&mut self, left: Value, right: Value) {
-        let site = self.site(Site::new(CodeKind::Unify, 2, 0));
+    /// Whether this is debug code, and a new variable has no reference but one.
+    fn is_void(&self, body: &Body, variable: VarId) -> bool {
+        self.unit.settings.debug && body.plan.occurrences[variable.index()] == 1
+    }
+
+    fn unify(&mut self, left: Value, right: Value, callee: Option<PredId>) {
+        let target = callee.filter(|_| self.unit.settings.debug).map(|id| self.unit.code(id));
+        let site = self.site(Site { target, ..Site::new(CodeKind::Unify, 2, 0) });
         let may_bind = left.fact == Fact::Any || right.fact == Fact::Any;
         if may_bind && self.unit.is_worth_code(self.current()) && !self.code.is_cold() {
             self.code.unify(left, right, site);
@@ -147,9 +171,17 @@ impl<'u, 'p> Lowering<'u, 'p> {
 
     /// A variable's value, for a use that neither counts nor copies it. It gets a cell if it has none.
     pub(super) fn peek(&mut self, body: &mut Body, variable: VarId) -> Value {
+        if let Some((vector, word)) = body.unloaded.remove(&variable) {
+            body.values[variable.index()] = Some(Value::any(self.code.word_of(vector, word)));
+        }
+        let is_void = self.is_void(body, variable);
         *body.values[variable.index()].get_or_insert_with(|| {
             body.is_fresh[variable.index()] = body.remaining[variable.index()] <= 2;
-            Value::any(self.code.variable())
+            let cell = Value::any(self.code.variable());
+            if is_void {
+                self.abandon(cell);
+            }
+            cell
         })
     }
 

@@ -40,7 +40,7 @@ impl Builder {
             heap,
             fuel,
         };
-        builder.new_block(false);
+        builder.new_block(Heat::Warm);
         builder
     }
 
@@ -49,7 +49,7 @@ impl Builder {
         let mut before = vec![0; self.allocated.len()];
         let mut most = 0;
         let order = self.function.reverse_postorder();
-        self.spread_cold(&order);
+        self.spread_heat(&order);
         for block in order {
             let after = before[block.index()] + self.allocated[block.index()];
             most = most.max(after);
@@ -61,14 +61,14 @@ impl Builder {
         (self.function, most)
     }
 
-    /// Marks as cold each block that leads only to cold ones, so that the branch to it is weighed.
-    fn spread_cold(&mut self, order: &[BlockId]) {
+    /// Makes no block warmer than all that it leads to, so that the branch to it is weighed.
+    fn spread_heat(&mut self, order: &[BlockId]) {
         let blocks = &mut self.function.blocks;
         for block in order[1..].iter().rev() {
             let next = blocks[block.index()].terminator.successors();
-            if !next.is_empty() && next.iter().all(|next| blocks[next.index()].is_cold) {
-                blocks[block.index()].is_cold = true;
-            }
+            let warmest = next.iter().map(|next| blocks[next.index()].heat).max();
+            let heat = &mut blocks[block.index()].heat;
+            *heat = warmest.unwrap_or(Heat::Warm).min(*heat);
         }
     }
 
@@ -85,19 +85,19 @@ impl Builder {
 
     /// A block that is as likely as the current one.
     pub(super) fn block(&mut self) -> BlockId {
-        self.new_block(self.is_cold())
+        self.new_block(self.heat())
     }
 
     pub(super) fn cold_block(&mut self) -> BlockId {
-        self.new_block(true)
+        self.new_block(Heat::Cold)
     }
 
-    pub(super) fn new_block(&mut self, is_cold: bool) -> BlockId {
+    pub(super) fn new_block(&mut self, heat: Heat) -> BlockId {
         let id = BlockId(self.function.blocks.len() as u32);
         self.function.blocks.push(Block {
             instructions: Vec::new(),
             terminator: Terminator::Jump(id),
-            is_cold,
+            heat,
         });
         self.is_target.push(false);
         self.allocated.push(0);
@@ -105,13 +105,22 @@ impl Builder {
     }
 
     pub(super) fn is_cold(&self) -> bool {
-        self.function.blocks[self.current.index()].is_cold
+        self.heat() == Heat::Cold
+    }
+
+    pub(super) fn heat(&self) -> Heat {
+        self.function.blocks[self.current.index()].heat
+    }
+
+    /// Notes that the current block, and what follows from it alone, is reached only now and then.
+    pub(super) fn cool(&mut self) {
+        self.function.blocks[self.current.index()].heat = self.heat().min(Heat::Cool);
     }
 
     /// Notes that a block is reached from the current one, which is likely if this one is.
     pub(super) fn warm(&mut self, block: BlockId) {
-        let is_cold = self.is_cold();
-        self.function.blocks[block.index()].is_cold &= is_cold;
+        let (own, other) = (self.heat(), &mut self.function.blocks[block.index()].heat);
+        *other = own.max(*other);
     }
 
     /// Goes on in a block, unless nothing jumps to it.

@@ -20,26 +20,21 @@ impl Lowering<'_, '_> {
         let inputs = self.inputs(body, callee, arguments);
         let positions = self.unit.results[callee.index()];
         let results = match self.inlining(callee, false) {
-            Some(inlining) => self.inline_for_results(callee, &inputs, &inlining),
+            Some(inlining) => self
+                .joined(callee, |lowering, sink| lowering.inline(callee, &inputs, &inlining, sink)),
+            None if self.computes_with_pairs(callee, &inputs) => {
+                self.joined(callee, |lowering, sink| lowering.end_with_call(callee, &inputs, sink))
+            }
             None => self.call_for_results(callee, &inputs),
         };
-        positions
-            .iter()
-            .zip(results)
-            .for_each(|(position, result)| self.give(body, &arguments[position], result));
+        positions.iter().zip(results).for_each(|(position, result)| {
+            self.give_result(body, &arguments[position], result, Some(callee))
+        });
     }
 
-    pub(super) fn call_for_results(&mut self, callee: PredId, inputs: &[Value]) -> Vec<Value> {
+    fn call_for_results(&mut self, callee: PredId, inputs: &[Value]) -> Vec<Value> {
         let (_, function, operands) = self.prepare(callee, inputs);
-        let (count, takes_destinations) =
-            (self.unit.results[callee.index()].count(), self.unit.takes_destinations(callee));
-        let results = self.code.call_for_results(
-            Callee::Direct(function),
-            operands,
-            count,
-            takes_destinations,
-        );
-        results.into_iter().map(Value::any).collect()
+        self.code.call_for_results(Callee::Direct(function), operands, self.unit.returns(callee))
     }
 
     /// Whether a body whose results go to `sink` can leave them all to its last call.
@@ -53,7 +48,11 @@ impl Lowering<'_, '_> {
         let has_none = self.unit.results[callee.index()].count() == 0;
         match sink {
             Sink::Store(_) => has_none || self.unit.takes_destinations(callee),
-            Sink::Return => has_none || !self.unit.takes_destinations(callee),
+            Sink::Return => {
+                let (own, other) =
+                    (self.unit.returns(self.variant.predicate), self.unit.returns(callee));
+                has_none || (!other.takes_destinations && own.pairs().eq(other.pairs()))
+            }
             Sink::Join(_) => false,
         }
     }
@@ -97,6 +96,12 @@ impl Lowering<'_, '_> {
 
     /// Ends a reduction with a call whose results go to a sink: as a loop or a jump if it can.
     pub(super) fn end_with_call(&mut self, callee: PredId, inputs: &[Value], sink: &Sink) {
+        if self.computes_with_pairs(callee, inputs) {
+            let general = self.code.cold_block();
+            let floats = self.without_pairs(callee, inputs, general);
+            self.end_with_call(callee, &floats, sink);
+            self.code.resume(general);
+        }
         if !self.gives_results_as(callee, sink) {
             let results = self.call_for_results(callee, inputs);
             return self.deliver(sink, &results);

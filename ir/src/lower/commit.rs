@@ -1,14 +1,16 @@
 //! The step from a guard that holds to the body: loads the variables, settles their sharing, and
 //! takes over the cells that the clause consumes. See Note \[MRB\] in the runtime's layout.
 
-use kl1c_frontend::core::{GoalKind, Term};
+use kl1c_frontend::core::{GoalKind, Term, VarId};
 use kl1c_rt::layout::{BOXED, LIST, UNIQUE};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::abandon::unused_places;
 use super::body::Body;
 use super::decide::Decision;
 use super::function::{Lowering, Sink};
 use super::terms::{Value, word_offset};
+use crate::analysis::linearity::Argument;
 use crate::analysis::{for_each_goal_variable, goal_terms};
 use crate::index::{Place, PlaceId, Tree};
 use crate::plan::Plan;
@@ -98,24 +100,50 @@ impl Lowering<'_, '_> {
             body.spare_cells.push(((tag, words), cell));
         }
         for (variable, place) in read {
+            if let Place::Word(vector, word) = tree.places[place.index()]
+                && bindings.gathered.contains(&vector)
+                && !decision.loaded.contains_key(&place)
+            {
+                let vector = self.load(decision, vector).operand;
+                body.unloaded.insert(VarId(variable as u32), (vector, word));
+                continue;
+            }
             let value = self.inherited(decision, &mut values, place);
             body.values[variable] =
                 Some(if shared.contains(&place) { self.code.shared(value) } else { value });
         }
+        if self.unit.settings.debug {
+            let unused = unused_places(tree, bindings, plan);
+            for place in unused.into_iter().filter(|&place| holders.of(place).is_none()) {
+                let value = self.inherited(decision, &mut values, place);
+                self.abandon(value);
+            }
+        }
         self.body(body, sink);
     }
 
-    /// Whether nothing at or below a place is ever kept or overwritten, so that it needs no marks.
-    pub(super) fn is_only_read(&self, tree: &Tree, place: PlaceId) -> bool {
+    /// What is proved of the argument in which a place lies.
+    fn linearity_at(&self, tree: &Tree, place: PlaceId) -> Argument {
         let root = std::iter::successors(Some(place), |&place| tree.parent(place))
             .take(MAX_UNMARKED_DEPTH)
             .last();
         match root.map(|root| &tree.places[root.index()]) {
             Some(&Place::Argument(position)) => {
-                self.unit.linearity.argument(self.current(), position).is_only_read
+                self.unit.linearity.argument(self.current(), position)
             }
-            _ => false,
+            _ => Argument::default(),
         }
+    }
+
+    /// Whether nothing at or below a place is ever kept or overwritten, so that it needs no marks.
+    pub(super) fn is_only_read(&self, tree: &Tree, place: PlaceId) -> bool {
+        self.linearity_at(tree, place).is_only_read
+    }
+
+    /// Whether a part has to take on the mark of the cell or the structure that it is in.
+    fn inherits_mark(&mut self, tree: &Tree, part: PlaceId) -> bool {
+        let known = self.linearity_at(tree, part);
+        !known.is_only_read && !(known.opens_unique && self.unit.rely_on_uniqueness())
     }
 
     /// The value at a place, shared if anything on the way to it is.
@@ -129,10 +157,9 @@ impl Lowering<'_, '_> {
             return value;
         }
         let mut value = self.load(decision, place);
-        if let Some(parent) = decision
-            .tree
-            .parent(place)
-            .filter(|_| value.fact.may_be_unique() && !self.is_only_read(decision.tree, place))
+        if let Some(parent) = decision.tree.parent(place)
+            && value.fact.may_be_unique()
+            && self.inherits_mark(decision.tree, place)
         {
             let parent = self.inherited(decision, values, parent);
             value = self.code.through(value, parent.operand);

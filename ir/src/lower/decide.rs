@@ -63,6 +63,9 @@ impl Lowering<'_, '_> {
             self.at(self.unit.program[predicate].span);
             match node {
                 Node::Commit(clause) => {
+                    if matches!(otherwise, Otherwise::Stall(..)) && shape.ends_loop[*clause] {
+                        self.code.cool();
+                    }
                     // An inlined reduction is counted, but leaves the check to the next call.
                     if let Otherwise::Call(..) = otherwise {
                         self.code.increase(self.code.fuel, -FUEL_UNIT);
@@ -281,13 +284,20 @@ impl Lowering<'_, '_> {
         self.code.fall_into(top);
         self.dispatch(value.operand, targets.clone(), other, rest);
         self.code.resume(rest);
+        // This is most often the test that an operand of arithmetic is a number.
+        if matches!(cases, [(Case::Any(TypeTest::Integer | TypeTest::Float), _)]) {
+            self.code.cool();
+        }
         self.code.leave_if_bits(value.operand, TAG_MASK, REFERENCE, reference);
         self.code.jump(other);
 
         self.code.resume(reference);
         let (content, is_unbound) = (self.code.word_of(value.operand, 0), self.code.block());
         self.code.leave_if_bits(content, KIND_MASK, HOOK, is_unbound);
-        let content = self.code.through(Value::any(content), value.operand);
+        let mut content = Value::any(content);
+        if !self.is_only_read(decision.tree, place) {
+            content = self.code.through(content, value.operand);
+        }
         self.settle(decision, place, content);
         // Going back would make the first test a loop, which back ends lay out around this path.
         if cases.len() <= MAX_REPEATED_CASES && self.unit.is_worth_code(self.current()) {
@@ -487,13 +497,14 @@ impl Lowering<'_, '_> {
             }
         }
         self.code.resume(general);
-        let slots: Vec<(usize, Operand)> =
-            positions(false).zip(inputs.iter().map(|input| input.operand)).collect();
-        self.code.fill_slots(&slots);
-        self.code.call_runtime(
-            if how == Some(How::Data(DataOp::Same)) { Entry::Same } else { Entry::Test },
-            &[site],
-        );
+        if how == Some(How::Data(DataOp::Same)) {
+            self.code.call_runtime(Entry::Same, &[inputs[0].operand, inputs[1].operand, site]);
+        } else {
+            let slots: Vec<(usize, Operand)> =
+                positions(false).zip(inputs.iter().map(|input| input.operand)).collect();
+            self.code.fill_slots(&slots);
+            self.code.call_runtime(Entry::Test, &[site]);
+        }
         let status = self.code.status();
         self.code.leave_if(Relation::Equal, status, FAILS, fails);
         self.code.require(Relation::Equal, status, HOLDS, waits);

@@ -10,11 +10,12 @@ use kl1c_syntax::Span;
 
 use super::builder::Builder;
 use super::image::{Site, address};
+use super::join::Join;
 use super::mirror::Exchange;
 use super::terms::{Fact, Value};
 use super::{Unit, Variant};
 use crate::word::{
-    BinaryOp, BlockId, Convention, Function, Operand, Register, Relation, Terminator, Type,
+    BinaryOp, BlockId, Convention, Function, Operand, Register, Relation, Terminator, Type, UnaryOp,
 };
 
 /// How much may be inlined into one function, in the measure of clause sizes.
@@ -28,7 +29,7 @@ pub(super) fn lower(unit: &mut Unit, variant: &Variant) -> Function {
     let mut code = Builder::new(
         unit.function_name(variant),
         Convention::Native,
-        if takes_destinations { 0 } else { results },
+        unit.returns(predicate).words(),
     );
     let facts = variant.types.iter().map(|known| known.map_or(Fact::Any, Fact::of_number));
     let inputs: Vec<(Register, Fact)> =
@@ -73,13 +74,6 @@ pub(super) enum Sink {
     Store(Vec<Operand>),
     /// The reduction was inlined, and this one of the function's joins takes them.
     Join(usize),
-}
-
-/// The place where the clauses of an inlined predicate meet again.
-pub(super) struct Join {
-    pub(super) block: BlockId,
-    /// The register of each result, and what is known of it on the paths so far.
-    pub(super) results: Vec<(Register, Option<Fact>)>,
 }
 
 /// The state of lowering one function.
@@ -155,9 +149,14 @@ impl Lowering<'_, '_> {
         reason: Register,
     ) {
         let code = address(self.unit.code(predicate), 0);
-        let terms =
-            inputs.iter().map(|&(register, fact)| self.code.term(Value::new(register, fact)));
-        let slots: Vec<(usize, Operand)> = self.unit.inputs(predicate).zip(terms).collect();
+        let mut slots: Vec<(usize, Operand)> = Vec::new();
+        for (position, &(register, fact)) in self.unit.inputs(predicate).zip(inputs) {
+            // The runtime trusts the marks in a goal record, so one that was not kept up is set.
+            let known = self.unit.linearity.argument(predicate, position);
+            let value = self.code.boxed(Value::new(register, fact));
+            let is_unsure = known.is_only_read && !known.arrives_unique;
+            slots.push((position, if is_unsure { self.code.shared(value) } else { value }.operand));
+        }
         if self.unit.may_be_process(predicate) {
             let general = self.code.block();
             let results = self.code.suspend_again(
@@ -196,25 +195,29 @@ impl Lowering<'_, '_> {
 
     /// Ends a reduction with these results.
     pub(super) fn deliver(&mut self, sink: &Sink, results: &[Value]) {
-        let results: Vec<Value> = results.iter().map(|&value| self.boxed(value)).collect();
-        let operands: Vec<Operand> = results.iter().map(|value| value.operand).collect();
         match sink {
-            Sink::Return => self.code.give_back(&operands),
+            Sink::Return => {
+                let returns = self.unit.returns(self.variant.predicate);
+                let (mut words, mut bits) = (Vec::new(), Vec::new());
+                for (position, &value) in returns.results.iter().zip(results) {
+                    if returns.floats.has(position) {
+                        let (word, float) = self.code.pair(value);
+                        words.push(word);
+                        bits.push(self.code.unary(UnaryOp::BitsOfFloat, float));
+                    } else {
+                        words.push(self.boxed(value).operand);
+                    }
+                }
+                self.code.give_back(&[words, bits].concat());
+            }
             Sink::Store(destinations) => {
-                destinations
-                    .iter()
-                    .zip(operands)
-                    .for_each(|(&destination, result)| self.code.store(destination, 0, result));
+                for (&destination, &result) in destinations.iter().zip(results) {
+                    let result = self.boxed(result);
+                    self.code.store(destination, 0, result.operand);
+                }
                 self.code.give_back(&[]);
             }
-            Sink::Join(join) => {
-                let join = &mut self.joins[*join];
-                for ((register, fact), value) in join.results.iter_mut().zip(results) {
-                    self.code.assign(*register, value.operand);
-                    *fact = Some(fact.map_or(value.fact, |fact| fact.meet(value.fact)));
-                }
-                self.code.jump(join.block);
-            }
+            Sink::Join(join) => self.deliver_to_join(*join, results),
         }
     }
 

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::mem::offset_of;
 
 use kl1c_frontend::core::{PredId, Program, Term};
-use kl1c_rt::Atom;
 use kl1c_rt::abi::{ABI_VERSION, Code, CodeKind, ImageHeader, Section};
-use kl1c_rt::layout::WORD_BYTES;
+use kl1c_rt::layout::{WORD_BYTES, packed};
+use kl1c_rt::{Atom, functor_header};
 use kl1c_syntax::Span;
 use rustc_hash::FxHashMap;
 
@@ -115,15 +115,9 @@ impl Image {
     }
 }
 
-/// Bytes as words, the last padded with zeros.
-pub(super) fn packed(bytes: &[u8]) -> impl Iterator<Item = u64> {
-    bytes
-        .chunks(WORD_BYTES)
-        .map(|chunk| chunk.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)))
-}
-
-/// The order in which the names of atoms and functors first occur in the heads and bodies.
-fn atom_ranks(program: &Program) -> FxHashMap<&[u8], usize> {
+/// The order in which the names of atoms and functors first occur in the heads and bodies, after
+/// the leading ones.
+fn atom_ranks<'p>(program: &'p Program, leading: &'p [Vec<u8>]) -> FxHashMap<&'p [u8], usize> {
     fn visit<'p>(term: &'p Term, ranks: &mut FxHashMap<&'p [u8], usize>) {
         if let Term::Atom(name) | Term::Functor(name, _) = term {
             let next = ranks.len();
@@ -131,7 +125,7 @@ fn atom_ranks(program: &Program) -> FxHashMap<&[u8], usize> {
         }
         term.children().for_each(|child| visit(child, ranks));
     }
-    let mut ranks = FxHashMap::default();
+    let mut ranks = leading.iter().map(Vec::as_slice).zip(0..).collect();
     for clause in program.predicates.iter().flat_map(|predicate| &predicate.clauses) {
         let body = clause.body.iter().flat_map(|goal| goal_terms(&goal.kind));
         clause.head.iter().chain(body).for_each(|term| visit(term, &mut ranks));
@@ -151,14 +145,15 @@ impl Unit<'_> {
             self.image.atom(self.program[predicate.module].name.bytes()),
             self.image.atom(predicate.name.bytes()),
         );
+        let (_, function) = self.variant(id, &unknown);
         let site = Site {
-            body: Some(Symbol::Function(self.variant(id, &unknown).1)),
+            body: Some(Symbol::Function(function)),
             name: Some(name),
             ..Site::new(CodeKind::Predicate, predicate.arity, self.results[id.index()].0)
         };
         let owner = predicate.made_for.map(|_| self.source_code(id));
         let code = self.lay_out(site, id, owner, predicate.span);
-        let stub = self.stub(id);
+        let stub = self.stub(id, function);
         self.image.set_function(code + field!(Code.entry), Symbol::Function(stub));
         self.codes.insert(id, code);
         code
@@ -232,9 +227,10 @@ impl Unit<'_> {
         exports: Vec<usize>,
         takes_klic_options: bool,
     ) -> Module {
-        let is_movable = |id: &PredId| self.mobility[id.index()] == Mobility::Movable;
-        let has_movable_code = self.codes.keys().any(is_movable);
         let mut image = self.image;
+        for code in self.codes.values().filter(|_| self.relies_on_uniqueness) {
+            image.words[code + field!(Code.flags)] |= Code::STATIONARY;
+        }
         let functions: Vec<_> = self
             .functions
             .into_iter()
@@ -249,7 +245,12 @@ impl Unit<'_> {
             [atom.word(), atom.name().len() as u64].into_iter().chain(packed(atom.name()))
         };
         // The loader numbers atoms in this order, which is also their standard order.
-        let ranks = atom_ranks(self.program);
+        let order = &self.settings.order;
+        let ranks = atom_ranks(self.program, &order.atoms);
+        order.atoms.iter().for_each(|name| _ = image.atom(name));
+        let functors = order.functors.iter();
+        let functors =
+            functors.map(|(name, arity)| functor_header(image.atom(name), *arity)).collect();
         let mut atoms: Vec<&Atom> = image.atoms.values().collect();
         atoms.sort_by_cached_key(|atom| ranks.get(atom.name()).copied().unwrap_or(usize::MAX));
         let atoms = atoms.into_iter().flat_map(entry_of).collect();
@@ -258,6 +259,7 @@ impl Unit<'_> {
         let [data_relocations, function_relocations] = relocations;
         image.set_section(field!(ImageHeader.modules), modules);
         image.set_section(field!(ImageHeader.atoms), atoms);
+        image.set_section(field!(ImageHeader.functors), functors);
         let tallies = image.tallies.values().map(|&tally| tally as u64).collect();
         image.set_section(field!(ImageHeader.tallies), tallies);
         image.set_section(
@@ -276,7 +278,7 @@ impl Unit<'_> {
             ),
             (field!(ImageHeader.entry), entry.unwrap_or(0)),
             (field!(ImageHeader.takes_klic_options), usize::from(takes_klic_options)),
-            (field!(ImageHeader.has_movable_code), usize::from(has_movable_code)),
+            (field!(ImageHeader.has_movable_code), usize::from(self.has_movable_code)),
         ] {
             image.words[field] = value as u64;
         }

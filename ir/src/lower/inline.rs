@@ -5,11 +5,11 @@
 
 use kl1c_frontend::core::{GoalKind, PredId};
 
-use super::function::{Join, Lowering, Otherwise, Sink};
+use super::function::{Lowering, Otherwise, Sink};
 use super::terms::{Fact, Value};
 use crate::analysis::clause_size;
 use crate::index::{Guard, Node, Place};
-use crate::word::{Register, Type};
+use crate::word::Register;
 
 /// The largest predicate that is inlined whole, and the largest conditional branch.
 const MAX_SIZE: usize = 40;
@@ -71,27 +71,6 @@ impl Lowering<'_, '_> {
             .then_some(inlining)
     }
 
-    pub(super) fn inline_for_results(
-        &mut self,
-        callee: PredId,
-        inputs: &[Value],
-        inlining: &Inlining,
-    ) -> Vec<Value> {
-        let results = self.unit.results[callee.index()]
-            .iter()
-            .map(|_| (self.code.register(Type::Word), None))
-            .collect();
-        let (block, join) = (self.code.block(), self.joins.len());
-        self.joins.push(Join { block, results });
-        self.inline(callee, inputs, inlining, &Sink::Join(join));
-        self.code.resume(block);
-        self.joins[join]
-            .results
-            .iter()
-            .map(|&(register, fact)| Value::new(register, fact.unwrap_or(Fact::Any)))
-            .collect()
-    }
-
     /// Ends the current path with a reduction of the callee, whose results go to `sink`.
     pub(super) fn inline(
         &mut self,
@@ -101,9 +80,10 @@ impl Lowering<'_, '_> {
         sink: &Sink,
     ) {
         self.inlining_budget -= inlining.size;
-        let registers: Vec<(Register, Fact)> =
-            inputs.iter().map(|input| (self.code.copy(input.operand), input.fact)).collect();
         let (call, span) = (self.code.cold_block(), self.span);
+        let settled = self.without_pairs(callee, inputs, call);
+        let registers: Vec<(Register, Fact)> =
+            settled.iter().map(|input| (self.code.copy(input.operand), input.fact)).collect();
         self.reducing.push(callee);
         self.decide(callee, &registers, sink, Otherwise::Call(call, &inlining.is_left_out));
         self.reducing.pop();

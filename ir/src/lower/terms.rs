@@ -7,7 +7,9 @@ use kl1c_rt::abi::{Entry, Exchange};
 use kl1c_rt::layout::*;
 
 use super::builder::Builder;
-use crate::word::{BinaryOp, BlockId, Callee, Convention, Memory, Operand, Relation, Type};
+use crate::word::{
+    BinaryOp, BlockId, Callee, Convention, Memory, Operand, Register, Relation, Type,
+};
 
 /// A term in a register or a constant, with what is known of it.
 #[derive(Clone, Copy, Debug)]
@@ -30,12 +32,14 @@ pub(super) enum Fact {
     BoxedFloat,
     /// It is not a term yet, but a float in a float register.
     Float,
+    /// It is the word of a pair whose float is in this register. See [`super::floats`].
+    FloatOrTerm(Register),
 }
 
 impl Fact {
     /// Whether the value may be a unique pointer, so that copying it needs a mark.
     pub(super) fn may_be_unique(self) -> bool {
-        matches!(self, Fact::Any | Fact::Bound)
+        matches!(self, Fact::Any | Fact::Bound | Fact::FloatOrTerm(_))
     }
 
     pub(super) fn domain(self) -> Option<Domain> {
@@ -93,17 +97,15 @@ pub(super) fn word_offset(word: usize) -> i32 {
 impl Builder {
     /// A value as a term, which puts a float in a box.
     pub(super) fn boxed(&mut self, value: Value) -> Value {
-        if value.fact != Fact::Float {
-            return value;
+        match value.fact {
+            Fact::Float => {}
+            Fact::FloatOrTerm(float) => return self.box_pair(value.operand, float),
+            _ => return value,
         }
         let cell = self.allocate(2);
         self.store(cell, 0, FLOAT);
         self.store(cell, word_offset(1), value.operand);
         Value::new(self.add(cell, BOXED as i64), Fact::BoxedFloat)
-    }
-
-    pub(super) fn term(&mut self, value: Value) -> Operand {
-        self.boxed(value).operand
     }
 
     /// The float in a value that is known to be one. No pointer to a float is unique.
@@ -151,6 +153,9 @@ impl Builder {
 
     /// The number in a value, or a jump to `otherwise` if it is not directly one of this domain.
     pub(super) fn number(&mut self, value: Value, domain: Domain, otherwise: BlockId) -> Value {
+        if let (Fact::FloatOrTerm(float), Domain::Float) = (value.fact, domain) {
+            return self.unbox_pair(value.operand, float, otherwise);
+        }
         let value = if value.fact.domain() == Some(domain) { value } else { self.boxed(value) };
         match domain {
             Domain::Integer if value.fact != Fact::Integer => {

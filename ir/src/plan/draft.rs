@@ -47,6 +47,17 @@ impl Draft {
         Draft { goals, results: own_results, parameters, is_given, occurrences, writer }
     }
 
+    /// Counts the operands of arithmetic as occurrences too. An assignment that has to wait then
+    /// holds references that the MRB knows of.
+    pub(crate) fn count_operands(&mut self) {
+        for goal in &self.goals {
+            if let GoalKind::Assign(_, expression) = &goal.kind {
+                expression
+                    .for_each_variable(&mut |variable, _| self.occurrences[variable.index()] += 1);
+            }
+        }
+    }
+
     /// The variable that a term is, if this goal is its writer.
     pub(super) fn written_by(&self, goal: usize, term: &Term) -> Option<VarId> {
         as_variable(term).filter(|variable| self.writer[variable.index()] == Some(goal))

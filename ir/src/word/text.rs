@@ -36,7 +36,12 @@ impl Module {
         );
         for id in function.reverse_postorder() {
             let block = &function.blocks[id.index()];
-            text += &format!("{id}:{}\n", if block.is_cold { " cold" } else { "" });
+            let heat = match block.heat {
+                Heat::Cold => " cold",
+                Heat::Cool => " cool",
+                Heat::Warm => "",
+            };
+            text += &format!("{id}:{heat}\n");
             for instruction in &block.instructions {
                 text += &format!("    {}\n", self.instruction(instruction));
             }

@@ -238,7 +238,7 @@ mod tests {
         let blocks = blocks.into_iter().map(|(instructions, terminator)| Block {
             instructions,
             terminator,
-            is_cold: false,
+            heat: Heat::Warm,
         });
         let function = Function {
             name: "f".to_owned(),

@@ -8,7 +8,8 @@ use super::data::holds;
 use super::{Call, Outcome, Stop, bound};
 use crate::array::Array;
 use crate::atom::Atom;
-use crate::compare::{is_cyclic, string_order};
+use crate::compare::is_cyclic;
+use crate::compare::order::string_order;
 use crate::layout::WORD_BYTES;
 use crate::term::{Term, View, element_bytes};
 

@@ -6,7 +6,7 @@ use kl1c_builtins::DataOp;
 
 use super::{Call, Outcome, Stop, arrays};
 use crate::atom::Atom;
-use crate::compare::{self, WILDCARD};
+use crate::compare::{self, WILDCARD, order};
 use crate::term::{Term, View};
 
 static ANY_TERM: LazyLock<Term> = LazyLock::new(|| Term::named(WILDCARD));
@@ -20,10 +20,15 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
             let same = compare::same(&mut call.machine.heap, first, second, semantics, wildcard);
             return holds(same.map_err(Stop::Wait)? == (op == DataOp::Same));
         }
+        DataOp::Match => {
+            let parts = compare::matching_parts(first, second, *ANY_TERM).map_err(Stop::Wait)?;
+            let parts = call.machine.heap.vector(&parts.ok_or(Stop::Fail)?);
+            call.set(2, parts);
+        }
         DataOp::DiffFunctors => return holds(functors_differ(first, second)),
         DataOp::Compare => {
-            let order = compare::order(first, second, call.site.semantics());
-            call.set_integer(2, order.map_err(Stop::Wait)?);
+            let sign = order::order(first, second, call.site.semantics());
+            call.set_integer(2, sign.map_err(Stop::Wait)?);
         }
         DataOp::Hash => call.set_integer(1, compare::hash(first).map_err(Stop::Wait)?),
         DataOp::HashGuard | DataOp::HashKeep => {
@@ -88,11 +93,7 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
             return Err(Stop::Elsewhere);
         }
         DataOp::NewAtom => call.set(0, Term::atom(Atom::fresh())),
-        DataOp::AtomName => {
-            let name = call.atom(0)?.name();
-            let name = call.machine.heap.string(name);
-            call.set(1, name);
-        }
+        DataOp::AtomName => call.set(1, call.atom(0)?.name_term()),
         DataOp::AtomNumber => call.set_integer(1, call.atom(0)?.number().into()),
         _ => return arrays::run(call, op),
     }

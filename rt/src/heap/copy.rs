@@ -7,12 +7,13 @@
 use super::{Heap, MIN_OLD_GROWTH_BYTES};
 use crate::goal::{Goal, Hook, flag};
 use crate::layout::*;
-use crate::term::{Address, Term, object_words};
+use crate::term::{Address, Term, detail, object_words};
 
 /// How much of an emptied half stays mapped for the next major collection.
-const KEPT_BYTES: u64 = 4 << 20;
+const KEPT_BYTES: u64 = 3 << 20;
 
 /// One collection in progress.
+#[derive(Clone, Copy)]
 pub(crate) struct Copier {
     /// An address in the nursery.
     young: u64,
@@ -28,10 +29,10 @@ pub(crate) struct Copier {
 impl Heap {
     /// Starts a collection. The caller hands every root to the copier, and then ends it.
     pub(crate) fn begin_collection(&mut self, is_major: bool) -> Copier {
-        let (from_start, from_bytes) = (self.old.start(), self.old_bytes());
+        let (from_start, from_bytes) = (self.old.first_term(), self.old_bytes());
         if is_major {
             std::mem::swap(&mut self.old, &mut self.spare);
-            (self.old_top, self.old_scanned) = (self.old.start(), self.old.start());
+            (self.old_top, self.old_scanned) = (self.old.first_term(), self.old.first_term());
             self.remembered.clear();
         }
         let from_bytes = if is_major { from_bytes } else { 0 };
@@ -63,7 +64,7 @@ impl Heap {
             let room = (self.max_bytes + self.max_bytes / 8).saturating_sub(copied_bytes);
             let allowance = copied_bytes.max(MIN_OLD_GROWTH_BYTES).min(room);
             self.major_at_bytes = copied_bytes + allowance;
-            self.spare.release(self.spare.start() + KEPT_BYTES);
+            self.spare.release(self.spare.first_term() + KEPT_BYTES);
             self.old.release(self.old_top + KEPT_BYTES);
         } else {
             self.counts.minor_collections += 1;
@@ -97,18 +98,22 @@ impl Copier {
 
     /// Copies all that the roots so far lead to.
     pub(crate) fn drain(&mut self) {
-        let mut scan = self.scan;
-        while scan < self.free {
+        // A copy of the state can stay in registers, since no other function is lent it.
+        let mut copier = *self;
+        let mut scan = copier.scan;
+        while scan < copier.free {
             let word = scan.get();
             let words = if word & TAG_MASK != 0 {
-                scan.set(self.forward(Term(word)).0);
+                scan.set(copier.forward(Term(word)).0);
                 1
-            } else if word & INTEGER_MASK == 0 {
+            } else if word & (KIND_MASK & !FUNCTOR) == 0 || word & INTEGER_MASK == 0 {
                 1
             } else {
                 match word & KIND_MASK {
-                    HOOK => {
+                    HOOK if word != HOOK => {
+                        self.free = copier.free;
                         scan.set(self.forward_hook(Hook(word)).0);
+                        copier.free = self.free;
                         1
                     }
                     GOAL => GOAL_ARGUMENTS,
@@ -118,7 +123,7 @@ impl Copier {
             };
             scan = scan.at(words);
         }
-        self.scan = scan;
+        (self.scan, self.free) = (scan, scan);
     }
 
     /// Updates a remembered word, which holds a term or a hook.
@@ -147,7 +152,7 @@ impl Copier {
             let first = from.get();
             let to = match (forwarded(first), term.tag()) {
                 (Some(to), _) => to,
-                (None, LIST) => self.copy(from, 2),
+                (None, LIST) => self.copy_list(from),
                 (None, BOXED) => self.copy_object(from),
                 (None, _) if first & KIND_MASK == HOOK => self.copy(from, 1),
                 (None, _) => {
@@ -156,6 +161,28 @@ impl Copier {
                 }
             };
             return Term(to.0 | term.0 & !ADDRESS_MASK);
+        }
+    }
+
+    /// Copies a list cell, and straight behind it those that follow. Whoever walks the list later,
+    /// the next collection included, then reads memory in order.
+    #[inline(always)]
+    fn copy_list(&mut self, mut from: Address) -> Address {
+        let first = self.free;
+        loop {
+            let cell = self.copy(from, 2);
+            let mut tail = cell.at(1).term();
+            if tail.is_reference()
+                && self.moves(tail.address())
+                && tail.address().term().tag() == LIST
+            {
+                tail = tail.address().term().through(tail);
+            }
+            from = tail.address();
+            if tail.tag() != LIST || !self.moves(from) || forwarded(from.get()).is_some() {
+                return first;
+            }
+            cell.at(1).set(self.free.0 | tail.0 & !ADDRESS_MASK);
         }
     }
 
@@ -205,7 +232,9 @@ impl Copier {
 
     #[inline(always)]
     fn copy_object(&mut self, from: Address) -> Address {
-        self.copy(from, object_words(from.get()))
+        let header = from.get();
+        let is_functor = header & KIND_MASK == FUNCTOR;
+        self.copy(from, if is_functor { 1 + detail(header) } else { object_words(header) })
     }
 
     #[inline(always)]
@@ -213,16 +242,26 @@ impl Copier {
         let to = self.free;
         self.free = to.at(words);
         // Most objects are tiny, and a call to `memcpy` would cost more than copying them.
-        if words <= 4 {
+        if words == 1 {
             to.set(from.get());
-            for index in [1, 2, 3].map(|index: usize| index.min(words - 1)) {
-                to.at(index).set(from.at(index).get());
-            }
+        } else if words <= 4 {
+            copy_ends::<2>(from, to, words);
+        } else if words <= 8 {
+            copy_ends::<4>(from, to, words);
         } else {
             to.bytes(words * WORD_BYTES).copy_from_slice(from.bytes(words * WORD_BYTES));
         }
         from.set(to.0 << DETAIL_SHIFT | FORWARD);
         to
+    }
+}
+
+/// Copies from `HALF` to twice as many words, as two runs that may overlap.
+#[inline(always)]
+fn copy_ends<const HALF: usize>(from: Address, to: Address, words: usize) {
+    for start in [0, words - HALF] {
+        let bytes = HALF * WORD_BYTES;
+        to.at(start).bytes(bytes).copy_from_slice(from.at(start).bytes(bytes));
     }
 }
 

@@ -6,10 +6,11 @@ use std::io;
 use memmap2::{Advice, Mmap, MmapOptions};
 
 const GRAIN_BYTES: u64 = 64 << 10;
-/// The size of a huge page. A space uses them past its first few, which spares a large heap most of
-/// its page faults and costs a small one no memory.
+/// The size of a huge page. A space uses them past the first one's range, which spares a large heap
+/// most of its page faults and costs a small one no memory.
 const HUGE_BYTES: u64 = 2 << 20;
-const SMALL_PAGES_BYTES: u64 = 2 * HUGE_BYTES;
+/// How much of that first range holds terms.
+const SMALL_PAGES_BYTES: u64 = 1 << 20;
 
 /// Reserved address space. Only the part that is committed counts against a limit on data.
 pub(crate) struct Space {
@@ -31,13 +32,18 @@ impl Space {
         };
         let start = (mapping.as_ptr() as u64).next_multiple_of(alignment as u64);
         // It is only advice, which a system without huge pages refuses.
-        let offset = (start + SMALL_PAGES_BYTES) as usize - mapping.as_ptr() as usize;
+        let offset = (start + HUGE_BYTES) as usize - mapping.as_ptr() as usize;
         let _ = mapping.advise_range(Advice::HugePage, offset, mapping.len() - offset);
         Ok(Space { _mapping: mapping, start, committed: start, end: start + bytes as u64 })
     }
 
     pub(crate) fn start(&self) -> u64 {
         self.start
+    }
+
+    /// Where terms begin. The machine lies before them, if this is its region.
+    pub(crate) fn first_term(&self) -> u64 {
+        self.start + HUGE_BYTES - SMALL_PAGES_BYTES
     }
 
     /// Makes everything below `address` writable. Returns false if there is no memory for it.
@@ -66,7 +72,7 @@ impl Space {
     }
 
     fn round_up(&self, address: u64) -> u64 {
-        address.next_multiple_of(if address > self.start + SMALL_PAGES_BYTES {
+        address.next_multiple_of(if address > self.start + HUGE_BYTES {
             HUGE_BYTES
         } else {
             GRAIN_BYTES

@@ -20,7 +20,7 @@ impl Heap {
         if !collections.is_multiple_of(1 + (self.old_bytes() >> 16)) {
             return Ok(());
         }
-        let mut slot = Address(self.old.start());
+        let mut slot = Address(self.old.first_term());
         while slot.0 < self.old_top {
             let word = slot.get();
             self.check_word(word).map_err(|fault| format!("the word at {:#x} {fault}", slot.0))?;
@@ -44,7 +44,7 @@ impl Heap {
         if self.is_young(target) {
             return Err("points into the emptied nursery");
         }
-        if (self.spare.start()..self.spare.start() + self.max_bytes).contains(&target.0) {
+        if (self.spare.first_term()..self.spare.first_term() + self.max_bytes).contains(&target.0) {
             return Err("points into the emptied half");
         }
         let kind = target.get() & KIND_MASK;

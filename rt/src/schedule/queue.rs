@@ -65,6 +65,8 @@ pub(crate) struct Ready {
     pub(crate) is_plain: bool,
     /// Whether the schedule is plain and the running strand is empty, so that woken goals are next.
     is_in_order: bool,
+    /// Whether a strand and the woken goals have run out since these were put first.
+    pub(crate) has_changed_strand: bool,
     side_turns: u64,
     /// How many more of the main strand's oldest goals this side turn may take.
     overdue: usize,
@@ -82,6 +84,7 @@ impl Ready {
             schedule,
             is_plain: matches!(schedule, Schedule::Fair | Schedule::Depth),
             is_in_order: false,
+            has_changed_strand: false,
             side_turns: 0,
             overdue: 0,
             displaces_call: false,
@@ -162,6 +165,7 @@ impl Ready {
             let level = &mut self.current;
             let next = level.stack.pop_back().or_else(|| level.woken.pop());
             self.is_in_order = self.is_plain && level.stack.is_empty();
+            self.has_changed_strand |= next.is_none();
             if next.is_some()
                 || !(self.take_up_strand() || self.take_up_oldest() || self.give_way())
             {
@@ -214,6 +218,27 @@ impl Ready {
 
     pub(crate) fn is_in_side_turn(&self) -> bool {
         self.current.interrupted.is_some()
+    }
+
+    /// Whether woken goals stand behind the running strand, under the fair schedule.
+    pub(crate) fn keeps_woken_goals_waiting(&self) -> bool {
+        self.schedule == Schedule::Fair
+            && !self.current.stack.is_empty()
+            && !self.current.woken.is_empty()
+    }
+
+    /// Lets the woken goals run before the running strand goes on. Returns whether that has started
+    /// a side turn, as it does unless one is under way.
+    pub(crate) fn put_woken_first(&mut self) -> bool {
+        let level = &mut self.current;
+        let strand = std::mem::take(&mut level.stack);
+        (self.is_in_order, self.has_changed_strand) = (false, false);
+        if level.interrupted.is_some() {
+            level.aside.push_front(strand);
+            return false;
+        }
+        (level.interrupted, self.overdue) = (Some(strand), 0);
+        true
     }
 
     /// Whether the running strand has any other to give way to.

@@ -78,14 +78,13 @@ impl Machine {
         }
         let marks = self.tracer.task.marks.remove(&goal).unwrap_or_default();
         self.show_change_of_tree();
-        let variables = self.watch_variables(goal);
         let (deferred, listed) = (self.deferred.len(), self.waiters.young.len());
         let stuck = self.waiters.stuck.len();
 
         let woken = self.reduce_once(goal);
 
         let (context, made) = (self.context, self.deferred.split_off(deferred));
-        let mut suspended = self.waiters.young[listed..].to_vec();
+        let suspended = self.waiters.young[listed..].to_vec();
         made.iter().chain(&suspended).for_each(|&child| self.inherit(goal, marks, child));
         let (mut calls, spawned): (Vec<Goal>, _) =
             made.into_iter().partition(|child| child.context() == context);
@@ -100,14 +99,10 @@ impl Machine {
             self.trace_point(Point::Fail, goal);
         }
         suspended.iter().for_each(|&goal| _ = self.trace_point(Point::Suspend, goal));
-        let has_joined = self.note_join(goal, &variables);
         let waiting_calls = self.tracer.task.calls.len();
-        woken.into_iter().for_each(|goal| self.resume(goal, has_joined));
+        woken.into_iter().for_each(|goal| self.resume(goal));
         self.show_monitors();
         self.show_change_of_tree();
-        // A merger waits again in the same record.
-        suspended.extend(goal.has(flag::WAITING).then_some(goal));
-        self.search_for_deadlock(goal, &variables, &suspended);
         !calls.is_empty() && self.tracer.task.calls.len() == waiting_calls
     }
 
@@ -137,12 +132,10 @@ impl Machine {
         }
     }
 
-    /// Makes a woken goal ready. What unstepped code would have done at once goes first, as do
-    /// goals that were woken only because their variable was joined to another.
-    fn resume(&mut self, goal: Goal, has_joined: bool) {
+    /// Makes a woken goal ready. What unstepped code would have done at once goes first.
+    fn resume(&mut self, goal: Goal) {
         let placement = self.trace_point(Point::Resume, goal);
-        let is_immediate =
-            has_joined || goal.has(flag::MERGER) || goal.code().kind == CodeKind::Arithmetic;
+        let is_immediate = goal.has(flag::MERGER) || goal.code().kind == CodeKind::Arithmetic;
         let goes_first = placement.map_or(is_immediate, |placement| placement == Placement::Head);
         match placement {
             _ if goes_first && goal.context() == self.context => self.tracer.task.calls.push(goal),
@@ -153,7 +146,7 @@ impl Machine {
 
     /// Hands the calls that are left to the scheduler.
     fn swap_out(&mut self) {
-        let is_shown = self.ending.is_none() && !self.tracer.task.search.has_finding();
+        let is_shown = self.ending.is_none() && self.waiters.search.finding.is_none();
         if let Some(goal) = self.tracer.task.calls.pop() {
             match is_shown.then(|| self.trace_point(Point::Swap, goal)).flatten() {
                 Some(placement) => self.place(goal, placement),

@@ -1,0 +1,56 @@
+//! Long streams and large patterns take no more memory or time than they must.
+
+use crate::{assert_prints, program};
+
+/// The producer never waits, and its consumer is woken only when the stack unwinds.
+#[test]
+fn a_stream_is_consumed_while_it_is_made() {
+    let scratch = program(
+        "main :- count(Stream, 0), start(Go, Stream), go(Go)@lower_priority.
+         go(Go) :- Go = go.
+         start(go, Stream) :- lines(200000, Stream).
+         lines(0, S) :- S = [].
+         lines(N, S) :- N > 0, M := N - 1 | chars(30, S, [10|T]), lines(M, T).
+         chars(0, S, T) :- S = T.
+         chars(N, S, T) :- N > 0, M := N - 1 | S = [N|S1], chars(M, S1, T).
+         count([], N) :- show(N).
+         count([_|S], N) :- M := N + 1 | count(S, M).",
+    );
+    assert_eq!(scratch.kl1c(&["run", "--max-heap=8m", "main.kl1"]).succeeds(), "6200000\n");
+}
+
+/// Readers that only read a stream do not keep up its marks, yet each must see all of it.
+#[test]
+fn several_readers_see_a_long_stream_whole() {
+    let scratch = program(
+        "main :- sum(S, 0, A), sum(S, 0, B), tap(S, Acks), give(Acks, 100000, S), show([A, B]).
+         sum([], N, Sum) :- Sum = N.
+         sum([X|S], N, Sum) :- M := N + X | sum(S, M, Sum).
+         tap([], Acks) :- Acks = [].
+         tap([_|S], Acks) :- Acks = [ok|More], tap(S, More).
+         give(_, 0, S) :- S = [].
+         give(Acks, N, S) :- N > 0, M := N - 1 | S = [N|T], next(Acks, M, T).
+         next([ok|Acks], N, S) :- give(Acks, N, S).",
+    );
+    assert_prints(&scratch, &["main.kl1"], "[5000050000,5000050000]\n");
+}
+
+#[test]
+fn a_large_pattern_matches_waits_and_fails_as_a_small_one_does() {
+    let joined = |items: Vec<String>| items.join(",");
+    let names = joined((0..3000).map(|i| format!("f(X{i})")).collect());
+    let terms =
+        |last: &str| joined((0..2999).map(|i| format!("f({i})")).chain([last.into()]).collect());
+    let clauses = format!(
+        "main :- p([{}], 7, A), p([{}], 7, B), p([{}], 8, C), late(Late)@lower_priority,
+                 show([A, B, C]).
+         late(Late) :- Late = f(last).
+         p([{names}], X7, R) :- X1 < X2 | R = {{X2999, X0, X5, X5}}.
+         otherwise.
+         p(_, _, R) :- R = no.",
+        terms("Late"),
+        terms("g(0)"),
+        terms("f(0)")
+    );
+    assert_prints(&program(&clauses), &["main.kl1"], "[{last,0,5,5},no,no]\n");
+}
