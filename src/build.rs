@@ -7,12 +7,12 @@ use kl1c_frontend::core::Program;
 use kl1c_ir::index::Tree;
 use kl1c_ir::{Settings, word};
 
-use crate::Error;
 use crate::c_compiler::CCompiler;
 use crate::cli::{BuildOptions, Stage};
 use crate::inputs::{self, Checked, Inputs, Request};
 use crate::manifest::{ABI, SECTION};
 use crate::output::{print, refuse_overwriting, replace};
+use crate::{Error, klic_database};
 
 /// The runtime, as one relocatable object.
 const RUNTIME: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime.o"));
@@ -52,7 +52,7 @@ pub(crate) fn link(
     let checked = inputs.check(&request, &options.language)?;
     let manifest = options.shared.then(|| inputs.manifest(Some(ABI)).to_bytes());
     let interface = if options.shared { Interface::Exported } else { Interface::Main(START) };
-    let module = lower(options, &checked, options.shared);
+    let module = lower(options, &checked, options.shared)?;
     let object = generate(options, &module, interface, manifest.as_deref(), Format::Object)?;
 
     let mut linker = CCompiler::new(&options.c, options.level, options.debug)?;
@@ -121,10 +121,10 @@ fn emit(options: &BuildOptions, inputs: &mut Inputs, stage: Stage) -> Result<Vec
     match stage {
         Stage::Core => Ok(kl1c_frontend::core_text(&checked.program).into()),
         Stage::Index => Ok(index_text(&checked.program).into()),
-        Stage::Ir => Ok(module().to_string().into()),
-        Stage::Clif => kl1c_backend_cranelift::text(&module()).map(Vec::from).map_err(Error::new),
-        Stage::Llvm => generate(options, &module(), interface, None, Format::Llvm),
-        Stage::Asm => generate(options, &module(), interface, None, Format::Assembly),
+        Stage::Ir => Ok(module()?.to_string().into()),
+        Stage::Clif => kl1c_backend_cranelift::text(&module()?).map(Vec::from).map_err(Error::new),
+        Stage::Llvm => generate(options, &module()?, interface, None, Format::Llvm),
+        Stage::Asm => generate(options, &module()?, interface, None, Format::Assembly),
     }
 }
 
@@ -142,15 +142,16 @@ fn index_text(program: &Program) -> String {
     .collect()
 }
 
-fn lower(options: &BuildOptions, checked: &Checked, is_open: bool) -> word::Module {
+fn lower(options: &BuildOptions, checked: &Checked, is_open: bool) -> Result<word::Module, Error> {
     let settings = Settings {
         level: options.level,
         debug: options.debug,
         profile: options.profile,
         is_open,
+        order: klic_database::name_order(options.klic_folder.as_deref())?,
         ..Settings::default()
     };
-    kl1c_ir::lower(&checked.program, &checked.sources, &settings)
+    Ok(kl1c_ir::lower(&checked.program, &checked.sources, &settings))
 }
 
 fn generate(

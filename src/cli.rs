@@ -101,6 +101,9 @@ pub struct BuildOptions {
     /// Start at this predicate of no arguments, not at main:main
     #[arg(long, value_name = "M:P", value_parser = parse_entry)]
     pub entry: Option<(Name, Name)>,
+    /// Order atoms as the klic.db in this folder does [default: the current one]
+    #[arg(short = 'x', value_name = "FOLDER")]
+    pub klic_folder: Option<PathBuf>,
     /// KLIC's flag for leaving out its tracer. It changes nothing.
     #[arg(short = 'n', hide = true)]
     pub klic_no_tracer: bool,

@@ -7,6 +7,7 @@ pub mod cli;
 mod error;
 pub mod inputs;
 pub mod jit;
+mod klic_database;
 mod library;
 mod manifest;
 mod native;

@@ -7,10 +7,10 @@ use kl1c_ir::Settings;
 use kl1c_rt::{Atom, Machine, Outcome, Printer, Term};
 use kl1c_syntax::Name;
 
-use crate::Error;
 use crate::cli::RunOptions;
 use crate::inputs::{Inputs, Request, has_extension};
 use crate::jit::System;
+use crate::{Error, klic_database};
 
 pub(crate) fn run(options: &RunOptions) -> Result<i32, Error> {
     let name = options
@@ -20,7 +20,9 @@ pub(crate) fn run(options: &RunOptions) -> Result<i32, Error> {
     let arguments = [name]
         .into_iter()
         .chain(options.arguments.iter().map(|argument| argument.as_encoded_bytes()));
-    let settings = Settings { level: options.level, debug: options.debug, ..Settings::default() };
+    let order = klic_database::name_order(None)?;
+    let settings =
+        Settings { level: options.level, debug: options.debug, order, ..Settings::default() };
     let mut system =
         System::new(options.machine.resolve()?, arguments.map(Vec::from).collect(), settings)?;
     system.c = options.c.clone();

@@ -68,7 +68,7 @@ pub struct Settings {
     pub is_open: bool,
     /// A predicate to make callable by name in any case.
     pub goal: Option<PredId>,
-    /// What comes first in the standard order.
+    /// What comes first in the standard order, if the program starts in a `klic` module.
     pub order: NameOrder,
     /// A fault to build in, with which tests show that they would notice it.
     pub sabotage: Option<Sabotage>,

@@ -259,6 +259,8 @@ pub struct ImageHeader {
     pub function_relocations: Section,
     /// For each atom its word, its length in bytes, and its name padded to whole words.
     pub atoms: Section,
+    /// How many of the first atoms are numbered at once. The others are when they are first used.
+    pub numbered_atoms: u64,
     /// The headers of the functors that come first in the standard order.
     pub functors: Section,
     /// The names of the user's modules that the unit defines.

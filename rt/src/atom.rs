@@ -26,12 +26,20 @@ struct Record {
     name: &'static [u8],
     /// The name as a constant string, once it has been asked for.
     string: OnceLock<Box<[u64]>>,
-    /// Its place in the order of creation. An atom that only the compiler has seen has none yet.
+    /// Its place in the order of creation. An atom that nothing has used may have none yet.
     number: OnceLock<u32>,
     /// The arity and the rank of each of its functors, if a program has given them an order.
     functors: OnceLock<Vec<(usize, u32)>>,
     /// Whether the name leads to it. That of an atom from `new_atom/1` does not.
     is_interned: bool,
+}
+
+impl Record {
+    #[cold]
+    fn number_now(&'static self) -> u32 {
+        table().create(self);
+        self.number.get().copied().unwrap_or(u32::MAX)
+    }
 }
 
 #[derive(Default)]
@@ -139,11 +147,12 @@ impl Atom {
         table.create(record)
     }
 
-    /// Enters an atom that compiled code holds. Returns false if its id has another name here.
-    pub(crate) fn adopt(self, name: &[u8]) -> bool {
+    /// Enters an atom that compiled code holds. Returns false if its id has another name here. If it
+    /// is not numbered now, it will be when it is first interned or compared.
+    pub(crate) fn adopt(self, name: &[u8], is_numbered: bool) -> bool {
         let mut table = table();
         let record = table.enter(self, name, true);
-        record.name == name && table.create(record) == self
+        record.name == name && (!is_numbered || table.create(record) == self)
     }
 
     /// The name.
@@ -170,7 +179,9 @@ impl Atom {
     /// The position of the atom in the order of creation.
     #[inline]
     pub fn number(self) -> u32 {
-        self.record().and_then(|record| record.number.get().copied()).unwrap_or(u32::MAX)
+        self.record().map_or(u32::MAX, |record| {
+            record.number.get().copied().unwrap_or_else(|| record.number_now())
+        })
     }
 
     /// Puts functors, each a name and an arity, before all others and in this order. A name keeps
@@ -265,8 +276,8 @@ mod tests {
     #[test]
     fn names_with_one_hash_stay_apart() {
         let taken = Atom::preferred(b"second comer");
-        assert!(taken.adopt(b"first comer"));
-        assert!(!taken.adopt(b"second comer"));
+        assert!(taken.adopt(b"first comer", true));
+        assert!(!taken.adopt(b"second comer", true));
         let second = Atom::intern("second comer");
         assert_ne!(second, taken);
         assert_eq!(second.name(), b"second comer");

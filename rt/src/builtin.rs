@@ -129,6 +129,7 @@ impl Call<'_> {
     }
 
     /// Waits for the inputs of a built-in, and runs it.
+    #[inline(always)]
     fn run_builtin(&mut self) -> Outcome {
         let builtin = self.site.builtin().get();
         let (mut awaited, mut not_integers) = (builtin.awaited, 0);
@@ -169,7 +170,13 @@ pub(crate) fn mode(site: &Code, position: usize) -> Mode {
 
 impl Machine {
     /// Runs the guard in the slots, and returns the status for compiled code.
+    #[inline(always)]
     pub(crate) fn test_site(&mut self, site: &'static Code) -> u64 {
+        if site.kind == CodeKind::Foreign
+            && let Some(holds) = foreign::test_quickly(&mut Call { machine: self, site })
+        {
+            return if holds { HOLDS } else { FAILS };
+        }
         match self.attempt(site) {
             Ok(()) => HOLDS,
             Err(Stop::Wait(variables)) => variables.0,
@@ -180,20 +187,25 @@ impl Machine {
     /// Runs the body goal in the slots. If it cannot finish, its outputs are new variables.
     pub(crate) fn run_site(&mut self, site: &'static Code) {
         if let Err(stop) = self.attempt(site) {
-            for position in 0..site.arity {
-                let term = match mode(site, position) {
-                    Mode::Output => self.heap.variable(),
-                    // The caller goes on using it, and now so does the goal.
-                    Mode::Read => self.slot(position).shared(),
-                    _ => continue,
-                };
-                self.set_slot(position, term);
-            }
-            self.postpone(site, stop);
+            self.postpone_with_new_outputs(site, stop);
         }
         if self.heap.is_urgent {
             self.unwind();
         }
+    }
+
+    #[inline(never)]
+    fn postpone_with_new_outputs(&mut self, site: &'static Code, stop: Stop) {
+        for position in 0..site.arity {
+            let term = match mode(site, position) {
+                Mode::Output => self.heap.variable(),
+                // The caller goes on using it, and now so does the goal.
+                Mode::Read => self.slot(position).shared(),
+                _ => continue,
+            };
+            self.set_slot(position, term);
+        }
+        self.postpone(site, stop);
     }
 
     /// Runs a goal record whose code is not a predicate.
@@ -217,6 +229,7 @@ impl Machine {
         }
     }
 
+    #[inline(always)]
     fn attempt(&mut self, site: &'static Code) -> Outcome {
         let mut call = Call { machine: self, site };
         match site.kind {
@@ -229,6 +242,7 @@ impl Machine {
         }
     }
 
+    #[inline(never)]
     fn postpone(&mut self, site: &'static Code, stop: Stop) {
         let (fault, reason) = match stop {
             // What it needs is likely to come from a goal that has just been deferred. Waiting would

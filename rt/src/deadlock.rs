@@ -14,7 +14,7 @@ use self::eager::{Finding, Search};
 use crate::compare::push_subterms;
 use crate::exception::DEADLOCK_TAG;
 use crate::goal::{Goal, Hook, ShoenId, flag};
-use crate::heap::copy::Copier;
+use crate::heap::copy::{Copier, LOOK_AHEAD_WORDS};
 use crate::machine::{Machine, Outcome};
 use crate::report;
 use crate::term::{Address, Term};
@@ -25,8 +25,6 @@ const DEADLOCK_CODE: i64 = 11;
 const FOUND_BY_COLLECTOR: i64 = 0;
 /// Searches before sleeping take at most one part in so many of the time.
 const IDLE_SEARCH_SHARE: u32 = 20;
-/// A strand gives way when it has added this many goals.
-const PILE: u32 = 256;
 
 /// The goals that wait for variables.
 #[derive(Default)]
@@ -45,10 +43,6 @@ pub(crate) struct Waiters {
     pub(crate) slices_unsearched: u64,
     /// When a search may next be made before the machine sleeps.
     next_idle_search: Option<Instant>,
-    /// The lowest count of goals that was seen in the running strand's turn.
-    goals_before: i64,
-    /// How many more records may start to wait before the scheduler looks for a pile-up.
-    pub(crate) until_check: u32,
     /// Whether the user has been told of stuck goals while the program still runs.
     has_warned: bool,
     pub(crate) search: Search,
@@ -57,17 +51,6 @@ pub(crate) struct Waiters {
 impl Waiters {
     pub(crate) fn any_listed(&self) -> bool {
         self.listed().next().is_some() || (!self.stuck.is_empty() && !self.has_warned)
-    }
-
-    pub(crate) fn watch_for_pile(&mut self, goals: i64) {
-        (self.goals_before, self.until_check) = (goals, PILE);
-    }
-
-    /// Whether goals have piled up since the watch began. It goes on if they have not.
-    pub(crate) fn has_piled_up(&mut self, goals: i64) -> bool {
-        self.until_check = PILE;
-        self.goals_before = self.goals_before.min(goals);
-        goals - self.goals_before >= i64::from(PILE)
     }
 
     /// The goals that wait, and are not known to be stuck.
@@ -89,7 +72,8 @@ impl Waiters {
             copier.drain();
         }
         let mut unreachable = Vec::new();
-        for goal in listed {
+        for (index, &goal) in listed.iter().enumerate() {
+            listed.get(index + LOOK_AHEAD_WORDS).inspect(|goal| goal.0.prefetch());
             let survivor = copier.survivor(goal);
             let mut goal = survivor.unwrap_or(goal);
             if !goal.has(flag::WAITING) {

@@ -79,6 +79,7 @@ impl Devices {
     }
 
     /// Writes out that buffer. [`Devices::flush_all`] reports a failure.
+    #[inline]
     pub fn show_stdout(&mut self) {
         self.streams.show_stdout();
     }
@@ -130,6 +131,7 @@ impl From<Stall> for Halt {
 type Served<T = ()> = Result<T, Halt>;
 
 /// Carries out a device built-in.
+#[inline(never)]
 pub fn run(call: &mut Call, op: DeviceOp) -> Outcome {
     dispatch(call, op).map_err(|halt| match halt {
         Halt::Stop(stop) => stop,

@@ -8,7 +8,7 @@
 use kl1c_builtins::{ArithmeticOp, Domain, Number, Semantics};
 
 use crate::abi::{Code, Entry, FAILS, HOLDS, NO_CLAUSE, NO_FUEL, RETRY, Registers};
-use crate::compare::glance::{Glance, glance};
+use crate::compare::glance::{Glance, glance, tops_differ};
 use crate::exception::Exception;
 use crate::layout::FUEL_UNIT;
 use crate::machine::Machine;
@@ -114,16 +114,24 @@ unsafe extern "C" fn same(
 ) -> Registers {
     // SAFETY: By the module's condition, these are the running machine's registers.
     unsafe {
-        let exchange = &mut Machine::at(heap).exchange;
-        exchange.status = match glance(left, right) {
+        if !tops_differ(left, right) {
+            return same_at_length(heap, fuel, left, right, site);
+        }
+        Machine::at(heap).exchange.status = FAILS;
+    }
+    Registers { heap, fuel }
+}
+
+entry! {
+    fn same_at_length(machine, left: Term, right: Term, site: &'static Code) {
+        machine.exchange.status = match glance(left, right) {
             Glance::Same => HOLDS,
             Glance::Clash(..) => FAILS,
             Glance::Unsure => {
-                exchange.slots[..2].copy_from_slice(&[left.0, right.0]);
-                return test(heap, fuel, site);
+                machine.exchange.slots[..2].copy_from_slice(&[left.0, right.0]);
+                machine.test_site(site)
             }
         };
-        Registers { heap, fuel }
     }
 }
 

@@ -263,8 +263,8 @@ impl Heap {
     /// does. It may be as large as half the old generation, so memory stays in step with live data.
     fn adapt_nursery(&mut self, survivor_bytes: u64) {
         let Some(least) = self.least_nursery_bytes else { return };
-        let most = (self.old_bytes() / 2).clamp(MODEST_NURSERY_BYTES, LARGE_NURSERY_BYTES);
         self.recent_survivor_bytes = (3 * self.recent_survivor_bytes + survivor_bytes) / 4;
+        let most = (self.old_bytes() / 2).clamp(MODEST_NURSERY_BYTES, LARGE_NURSERY_BYTES);
         let wanted = NURSERY_PER_SURVIVOR * self.recent_survivor_bytes;
         self.nursery_bytes = wanted.min(most).min(self.max_bytes / 4).max(least);
     }

@@ -17,6 +17,7 @@ use crate::layout::{REGION_BYTES, REGION_MASK};
 use crate::options::Options;
 use crate::schedule::fuel::Fuel;
 use crate::schedule::queue::Ready;
+use crate::schedule::turns::Watch;
 use crate::shoen::Shoens;
 use crate::term::Term;
 use crate::trace::Tracer;
@@ -56,6 +57,7 @@ pub struct Machine {
     /// Goals that wait for the outside world.
     pub(crate) blocked: Vec<(Wait, Goal)>,
     pub(crate) waiters: Waiters,
+    pub(crate) watch: Watch,
     pub(crate) shoens: Shoens,
     /// Whether the scheduler has something to see to when the running goal returns.
     pub(crate) needs_attention: bool,
@@ -145,6 +147,7 @@ impl Machine {
             deferred: Vec::new(),
             blocked: Vec::new(),
             waiters: Waiters::default(),
+            watch: Watch::default(),
             shoens: Shoens::new(),
             needs_attention: false,
             in_merger: false,

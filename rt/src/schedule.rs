@@ -3,6 +3,7 @@
 mod fifo;
 pub(crate) mod fuel;
 pub(crate) mod queue;
+pub(crate) mod turns;
 
 use crate::abi::Code;
 use crate::devices::Wait;
@@ -123,10 +124,7 @@ impl Machine {
         if self.ending.is_none() && (self.fuel.is_unwinding || self.heap.wants_collection()) {
             self.settle();
             let is_slice_over = self.fuel.take_slice_end();
-            if is_slice_over || !self.lets_consumers_go_first() {
-                self.collect_if_due(is_slice_over);
-                self.take_turns(is_slice_over);
-            }
+            self.collect_and_take_turns(is_slice_over);
             if is_slice_over {
                 self.poll_devices(false);
                 self.end_slice_among_workers();
@@ -142,42 +140,6 @@ impl Machine {
             Ending::Outcome(outcome) => outcome,
         });
         outcome.or_else(|| self.host.pause())
-    }
-
-    /// Gives the woken goals a side turn before the nursery is collected, if they are being kept
-    /// waiting. What they consume is then still in the cache, and need not be copied.
-    fn lets_consumers_go_first(&mut self) -> bool {
-        let goes_first = self.heap.wants_collection()
-            && self.ready.keeps_woken_goals_waiting()
-            && !self.fuel.is_backing_off()
-            && !self.is_collection_requested()
-            && self.heap.postpone_collection();
-        if goes_first && self.ready.put_woken_first() {
-            self.fuel.start_side_slice(true);
-            self.waiters.watch_for_pile(self.shoens.goals());
-        }
-        goes_first
-    }
-
-    /// Starts a side turn after a time slice, or when the main strand is filling the heap with what a
-    /// consumer may be waiting for. A strand gives way after its slice, or when goals pile up in it.
-    fn take_turns(&mut self, is_slice_over: bool) {
-        let is_filling_heap = self.heap.take_growth_alarm();
-        let has_piled_up = self.waiters.has_piled_up(self.shoens.goals()) && self.ready.has_rival();
-        if self.ready.is_in_side_turn() && (is_slice_over || has_piled_up) {
-            self.ready.give_way();
-            self.fuel.start_main_slice(has_piled_up);
-        } else if has_piled_up {
-            self.ready.give_way();
-        } else if !self.ready.is_in_side_turn()
-            && (is_slice_over || (is_filling_heap && !self.fuel.is_backing_off()))
-        {
-            self.ready.start_side_turn(!is_slice_over);
-            self.fuel.start_side_slice(!is_slice_over);
-        } else {
-            return;
-        }
-        self.waiters.watch_for_pile(self.shoens.goals());
     }
 
     /// Finds a goal at a lower priority, waits for the outside world, or finds that the run is over.
@@ -228,6 +190,7 @@ impl Machine {
         self.settle();
         self.ready = queue::Ready::new(self.options.schedule);
         self.waiters.abandon_all();
+        self.watch = turns::Watch::default();
         self.blocked.clear();
         self.deferred.clear();
         self.collection_requests.clear();

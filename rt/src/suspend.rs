@@ -89,10 +89,7 @@ impl Machine {
         self.suspensions += 1;
         if !goal.has(flag::LISTED) {
             self.waiters.young.push(goal);
-            self.waiters.until_check = self.waiters.until_check.saturating_sub(1);
-            if self.waiters.until_check == 0 && self.ready.has_rival() {
-                self.unwind();
-            }
+            self.count_new_waiter();
         }
         goal.set(flag::WAITING | flag::LISTED);
         if variables.is_reference() {

@@ -28,6 +28,14 @@ impl Address {
         unsafe { (self.0 as *mut u64).write(word) }
     }
 
+    /// Asks for the word to be brought into the cache. The address may be any number at all.
+    #[inline(always)]
+    pub(crate) fn prefetch(self) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: A prefetch never faults, and every x86-64 processor has the instruction.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(self.0 as *const i8) }
+    }
+
     /// The address so many words on.
     #[inline(always)]
     pub(crate) fn at(self, words: usize) -> Address {
@@ -159,6 +167,13 @@ impl Term {
     pub fn as_integer(self) -> Option<i64> {
         let term = self.resolve();
         (term.0 & INTEGER_MASK == 0).then_some(term.0 as i64 >> INTEGER_SHIFT)
+    }
+
+    /// The head and the tail, if the term is a list cell.
+    #[inline]
+    pub fn as_cell(self) -> Option<(Term, Term)> {
+        let term = self.resolve();
+        (term.tag() == LIST).then(|| (term.word_at(0), term.word_at(1)))
     }
 
     /// The atom, if the term is one.

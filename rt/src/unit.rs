@@ -95,11 +95,12 @@ impl Unit {
 
     fn enter_atoms(self) -> Result<(), String> {
         let mut rest = &self.image[indices(self.header().atoms)];
+        let mut numbered = 0..self.header().numbered_atoms;
         while let [word, length, tail @ ..] = rest {
             let (name, after) = tail.split_at((*length as usize).div_ceil(WORD_BYTES));
             let name: Vec<u8> =
                 name.iter().flat_map(|word| word.to_le_bytes()).take(*length as usize).collect();
-            if !Atom::from_word(*word).adopt(&name) {
+            if !Atom::from_word(*word).adopt(&name, numbered.next().is_some()) {
                 return Err(format!(
                     "the number of its atom `{}` is taken",
                     String::from_utf8_lossy(&name)

@@ -3,7 +3,7 @@
 //! The scanner looks only as far as the last white space, where every token but a quote or a
 //! comment is complete. It can go on in the middle of those two, so it reads no byte again.
 
-use crate::characters::is_layout;
+use crate::characters::{is_layout, is_word};
 use crate::lexer::{Enclosure, Lexer};
 use crate::{Dialect, FileId, TokenKind};
 
@@ -55,8 +55,11 @@ impl ClauseScanner {
             } else if let Some((enclosure, mark)) = Enclosure::opened_by(rest) {
                 self.offset += mark;
                 self.inside = Some(enclosure);
-            } else if is_layout(rest[0]) {
+            } else if is_layout(rest[0]) || b"()[]{},|".contains(&rest[0]) {
                 self.offset += 1;
+            } else if rest[0].is_ascii_alphabetic() {
+                // The lexer would make a name of it, which nothing here needs.
+                self.offset += rest.iter().take_while(|&&byte| is_word(byte)).count();
             } else {
                 lexer.offset = self.offset;
                 if lexer.next()?.kind == TokenKind::FullStop {

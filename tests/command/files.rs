@@ -134,3 +134,19 @@ fn an_extension_in_capitals_chooses_the_dialect() {
     let scratch = Scratch::with(&[("MAIN.GHC", "main :- true | outstream([write(hello), nl]).\n")]);
     assert_prints(&scratch, &["MAIN.GHC"], "hello\n");
 }
+
+#[test]
+fn atoms_and_functors_are_ordered_as_a_database_of_klic_lists_them() {
+    let scratch = program(
+        "main :- signs([a, 'b-c_d', f(1), g(1, 2), z], Signs), show(Signs).
+         signs([_], Signs) :- Signs = [].
+         signs([X, Y|Rest], Signs) :- compare(X, Y, Sign) | Signs = [Sign|S], signs([Y|Rest], S).",
+    );
+    assert_prints(&scratch, &["main.kl1"], "[-1,-1,-1,1]\n");
+    let listed = "#KLIC DB\natom_b_2Dc__d\natom__\natom_a\nfunctor_g_2\nfunctor_f_1\nfunctor_f_x\n";
+    scratch.write("old/klic.db", listed);
+    scratch.kl1c(&["-xold", "main.kl1"]).succeeds();
+    assert_eq!(scratch.run("a.out", &[]).succeeds(), "[1,-1,1,1]\n");
+    scratch.write("klic.db", listed);
+    assert_prints(&scratch, &["main.kl1"], "[1,-1,1,1]\n");
+}

@@ -49,6 +49,7 @@ operations! {
     Arg: Both Klic "arg(Position, Term, Argument)" "ir-" "Argument is at Position, counted from 1.";
     NewFunctor: Body Klic "new_functor(Term, Name, Arity)" "-+i" "Term has this principal functor, and zeros as arguments.";
     Rotcnuf: Body Klic "rotcnuf(Term, Name, Arity)" "-+i" "Term has this principal functor, and new variables as arguments.";
+    Compose: Guard Library "$compose(Name, Arguments, Term)" "r?-" "Term is the functor with this Name and this list of Arguments, which is short and already whole. Never waits for the list.";
     SetArg: Body Klic "setarg(Position, Term, Argument, New)" "i+?-" "New is Term with Argument at Position.";
     SwapArg: Body Klic "setarg(Position, Term, Old, Argument, New)" "i+-?-" "New is Term with Argument at Position, where Old was.";
 

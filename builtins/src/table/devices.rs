@@ -22,7 +22,7 @@ operations! {
     CloseText: Body Library "$close_text(Stream, Text)" "i-" "Closes a stream in memory and gives what was written.";
 
     Put: Body Library "$put(Stream, Data, Same)" "ir-" "Writes a byte or a string.";
-    PutBytes: Body Library "$put_bytes(Stream, Messages, Rest, Same)" "i?--" "Writes the bytes and putc/1 messages that have arrived at the front of a stream; Rest is what follows.";
+    PutBytes: Body Library "$put_bytes(Stream, Messages, Rest, Same)" "i?--" "Writes the bytes, and the putc/1 and short fwrite/1 messages, that have arrived at the front of a stream; Rest is what follows.";
     PutSpaces: Body Library "$put_spaces(Stream, Count, Same)" "ii-" "Writes spaces.";
     PutControl: Body Library "$put_control(Stream, Text, Same)" "ir-" "Writes Text if the stream is a terminal.";
     Flush: Body Library "$flush(Stream, Same)" "i-" "Writes the buffer out, or raises an exception.";

@@ -1,6 +1,6 @@
 //! Turns each clause's head and guard into a row of simple tests on shared places.
 
-use kl1c_builtins::{BuiltinId, Comparison, DataOp, Domain, Lowering, Mode, TypeTest};
+use kl1c_builtins::{BuiltinId, Comparison, DataOp, Domain, Lowering, Mode, Semantics, TypeTest};
 use kl1c_frontend::core::{Clause, Expression, GuardKind, PredId, Program, Term, VarId};
 use kl1c_rt::WILDCARD;
 use kl1c_rt::layout::{BOXED, LIST, SMALL_ARRAY_WORDS};
@@ -71,7 +71,8 @@ pub(super) struct Table {
 impl Table {
     pub(super) fn of(program: &Program, id: PredId) -> Table {
         let predicate = &program[id];
-        let is_sequential = program[predicate.module].semantics.sequential_guards;
+        let Semantics { sequential_guards: is_sequential, variables_have_identity, .. } =
+            program[predicate.module].semantics;
         let mut table = Table { is_sequential, ..Table::default() };
         (0..predicate.arity).for_each(|position| _ = table.place(Place::Argument(position)));
         let mut group = 0;
@@ -79,7 +80,13 @@ impl Table {
             group += u32::from(clause.follows_otherwise);
             let bindings =
                 Bindings { variables: vec![None; clause.variables.len()], ..Bindings::default() };
-            let mut maker = RowMaker { program, table: &mut table, tests: Vec::new(), bindings };
+            let mut maker = RowMaker {
+                program,
+                table: &mut table,
+                variables_have_identity,
+                tests: Vec::new(),
+                bindings,
+            };
             maker.clause(clause);
             let RowMaker { tests, bindings, .. } = maker;
             let mut by_subject: FxHashMap<Subject, Vec<u32>> = FxHashMap::default();
@@ -103,6 +110,7 @@ impl Table {
 struct RowMaker<'t> {
     program: &'t Program,
     table: &'t mut Table,
+    variables_have_identity: bool,
     tests: Vec<Test>,
     bindings: Bindings,
 }
@@ -433,6 +441,14 @@ impl RowMaker<'_> {
     }
 
     fn same(&mut self, left: PlaceId, right: PlaceId, holds: bool) {
+        // These tests join the index, and leave a side that a loop carries dereferenced.
+        if !self.variables_have_identity {
+            for side in [left, right] {
+                if !matches!(self.table.places[side.index()], Place::Term(_)) {
+                    self.is(side, Case::Any(TypeTest::Bound));
+                }
+            }
+        }
         let guard = Guard::Builtin(BuiltinId::of(Lowering::Data(DataOp::Same)));
         let call = self.table.place(Place::Guard(guard, vec![left.min(right), left.max(right)]));
         self.tests.push(Test::Ask(call, holds));

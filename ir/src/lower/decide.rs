@@ -478,7 +478,9 @@ impl Lowering<'_, '_> {
                     self.code.binary(BinaryOp::Max, left, right),
                 );
                 self.code.require(Relation::Equal, least, 0, general);
-                self.code.require(Relation::NotEqual, greatest, REFERENCE, general);
+                if inputs.iter().any(|input| input.fact == Fact::Any) {
+                    self.code.require(Relation::NotEqual, greatest, REFERENCE, general);
+                }
                 let relation =
                     if op == DataOp::Same { Relation::Equal } else { Relation::NotEqual };
                 self.code.require(relation, inputs[0].operand, inputs[1].operand, fails);

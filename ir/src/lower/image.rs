@@ -10,7 +10,7 @@ use kl1c_rt::{Atom, functor_header};
 use kl1c_syntax::Span;
 use rustc_hash::FxHashMap;
 
-use super::Unit;
+use super::{NameOrder, Unit};
 use crate::analysis::goal_terms;
 use crate::analysis::granularity::Mobility;
 use crate::word::{Module, Operand, Symbol};
@@ -245,7 +245,7 @@ impl Unit<'_> {
             [atom.word(), atom.name().len() as u64].into_iter().chain(packed(atom.name()))
         };
         // The loader numbers atoms in this order, which is also their standard order.
-        let order = &self.settings.order;
+        let order = if takes_klic_options { &self.settings.order } else { &NameOrder::default() };
         let ranks = atom_ranks(self.program, &order.atoms);
         order.atoms.iter().for_each(|name| _ = image.atom(name));
         let functors = order.functors.iter();
@@ -253,6 +253,7 @@ impl Unit<'_> {
             functors.map(|(name, arity)| functor_header(image.atom(name), *arity)).collect();
         let mut atoms: Vec<&Atom> = image.atoms.values().collect();
         atoms.sort_by_cached_key(|atom| ranks.get(atom.name()).copied().unwrap_or(usize::MAX));
+        let numbered_atoms = if order.atoms.is_empty() { atoms.len() } else { order.atoms.len() };
         let atoms = atoms.into_iter().flat_map(entry_of).collect();
         let relocations =
             [&mut image.data_relocations, &mut image.function_relocations].map(std::mem::take);
@@ -276,6 +277,7 @@ impl Unit<'_> {
                 field!(ImageHeader.max_frame_bytes),
                 FRAME_OVERHEAD_BYTES + FRAME_BYTES_PER_REGISTER * registers,
             ),
+            (field!(ImageHeader.numbered_atoms), numbered_atoms),
             (field!(ImageHeader.entry), entry.unwrap_or(0)),
             (field!(ImageHeader.takes_klic_options), usize::from(takes_klic_options)),
             (field!(ImageHeader.has_movable_code), usize::from(self.has_movable_code)),

@@ -25,6 +25,7 @@ pub(crate) fn name(site: &Code) -> &'static str {
     rows.min_by_key(|row| row.dialects != Dialects::All).map_or(":=", |row| row.name())
 }
 
+#[inline(never)]
 pub(super) fn run(call: &mut Call) -> Outcome {
     let operands = call.site.arity - 1;
     for position in 0..operands {

@@ -16,6 +16,7 @@ use crate::term::{Term, View, element_bytes};
 /// A list that is longer than this is checked for a cycle.
 const SUSPICIOUS_LENGTH: usize = 1 << 24;
 
+#[inline(never)]
 pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
     use DataOp::*;
     let first = call.argument(0);

@@ -72,6 +72,7 @@ pub(super) fn run(call: &mut Call, op: ControlOp) -> Outcome {
 }
 
 /// Calls a predicate of a module that was not compiled with the caller.
+#[inline(never)]
 pub(super) fn call_external(call: &mut Call) -> Outcome {
     let site = call.site;
     let arguments: Vec<Term> = (0..site.arity).map(|position| call.argument(position)).collect();

@@ -14,6 +14,7 @@ use crate::service::Service;
 use crate::shoen::{Charter, FULL_RATE};
 use crate::term::Term;
 
+#[inline(never)]
 pub(super) fn run(call: &mut Call, op: ControlOp) -> Outcome {
     let (site, context) = (call.site, call.machine.context);
     let (first, second) = (call.argument(0), call.argument(1));
@@ -101,6 +102,7 @@ pub(super) fn run(call: &mut Call, op: ControlOp) -> Outcome {
 }
 
 /// Runs `Goal@Pragma`.
+#[inline(never)]
 pub(super) fn spawn(call: &mut Call) -> Outcome {
     let (code, pragma) = (call.site.spawned(), Pragma::ALL[call.site.detail as usize]);
     let operand = bound(call.argument(code.arity))?.as_integer();

@@ -11,6 +11,7 @@ use crate::term::{Term, View};
 
 static ANY_TERM: LazyLock<Term> = LazyLock::new(|| Term::named(WILDCARD));
 
+#[inline(never)]
 pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
     let (first, second) = (call.argument(0), call.argument(1));
     match op {
@@ -78,6 +79,7 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
             call.set(2, argument.shared());
         }
         DataOp::NewFunctor | DataOp::Rotcnuf => return new_functor(call, op == DataOp::Rotcnuf),
+        DataOp::Compose => return compose(call),
         DataOp::SetArg => {
             let (new, _) = set_argument(call, call.argument(2))?;
             call.set(3, new);
@@ -162,6 +164,19 @@ fn set_argument(call: &mut Call, argument: Term) -> Result<(Term, Term), Stop> {
     let old = term.word_at(word);
     call.machine.heap.store(term.address().at(word), argument);
     Ok((term, old))
+}
+
+/// The arguments are shared, since this is a guard and their list may be kept.
+fn compose(call: &mut Call) -> Outcome {
+    let (mut arguments, mut count, mut rest) = ([Term::NIL; 16], 0, call.argument(1));
+    while let Some((argument, tail)) = rest.as_cell() {
+        *arguments.get_mut(count).ok_or(Stop::Fail)? = argument.shared();
+        (count, rest) = (count + 1, tail);
+    }
+    let name = call.argument(0).as_atom().filter(|_| rest.resolve() == Term::NIL);
+    let term = call.machine.heap.functor(name.ok_or(Stop::Fail)?, &arguments[..count]);
+    call.set(2, term);
+    Ok(())
 }
 
 fn new_functor(call: &mut Call, with_variables: bool) -> Outcome {

@@ -3,11 +3,11 @@
 use std::ffi::{CStr, CString, c_char, c_int};
 
 use kl1c_builtins::{ForeignSignature, ForeignType};
-use smallvec::SmallVec;
 
 use super::{Call, Outcome, Stop, bound};
 use crate::abi::Code;
 use crate::exception::BuiltinFault;
+use crate::layout::INTEGER_MASK;
 use crate::term::{Term, View};
 
 const WORDS: usize = ForeignSignature::MAX_WORD_INPUTS;
@@ -35,30 +35,57 @@ type Function<Result> = unsafe extern "C" fn(
 unsafe extern "C" {
     #[link_name = "stdout"]
     static C_STANDARD_OUTPUT: *mut libc::FILE;
+    /// How many bytes of output a stream holds.
+    fn __fpending(stream: *mut libc::FILE) -> usize;
 }
 
+#[inline(never)]
 pub(super) fn run(call: &mut Call) -> Outcome {
-    let signature = call
-        .site
-        .words()
-        .iter()
-        .map(|word| (ForeignType::ALL[(word >> 1) as usize], word & 1 != 0));
-    let signature: SmallVec<[(ForeignType, bool); 16]> = signature.collect();
-    for (position, &(kind, is_output)) in signature.iter().enumerate() {
+    for (position, (kind, is_output)) in signature(call.site).enumerate() {
         if !is_output && kind != ForeignType::Any {
-            call.set(position, bound(call.argument(position))?);
-            check(call.argument(position), kind).map_err(|what| Stop::expected(position, what))?;
+            let term = bound(call.argument(position))?;
+            call.set(position, term);
+            if !(kind == ForeignType::Long && term.as_integer().is_some()) {
+                check(term, kind).map_err(|what| Stop::expected(position, what))?;
+            }
         }
     }
-    // C has its own buffer for standard output, so ours is emptied before and C's afterwards.
+    with_c_output(call, |call| match call.site.detail {
+        1 => super::data::holds(run_inline(call)),
+        _ => run_declared(call),
+    })
+}
+
+/// Whether a guard of inline C holds, if all the inputs that it checks are plainly integers.
+#[inline(always)]
+pub(crate) fn test_quickly(call: &mut Call) -> Option<bool> {
+    let is_ready = |(&word, &term): (&u64, &u64)| {
+        word & 1 != 0 || (word >> 1 == ForeignType::Long as u64 && term & INTEGER_MASK == 0)
+    };
+    let mut arguments = call.site.words().iter().zip(&call.machine.exchange.slots);
+    (call.site.detail == 1 && arguments.all(is_ready)).then(|| with_c_output(call, run_inline))
+}
+
+/// C has its own buffer for standard output, so ours is emptied before and C's afterwards.
+#[inline(always)]
+fn with_c_output<T>(call: &mut Call, work: impl FnOnce(&mut Call) -> T) -> T {
     call.machine.devices.show_stdout();
-    let outcome =
-        if call.site.detail == 1 { run_inline(call) } else { run_declared(call, &signature) };
+    let outcome = work(call);
     // SAFETY: The C library's standard output is a valid stream.
-    unsafe { libc::fflush(C_STANDARD_OUTPUT) };
+    unsafe {
+        if __fpending(C_STANDARD_OUTPUT) > 0 {
+            libc::fflush(C_STANDARD_OUTPUT);
+        }
+    }
     outcome
 }
 
+/// The type of each argument of a site, and whether it is an output.
+fn signature(site: &Code) -> impl DoubleEndedIterator<Item = (ForeignType, bool)> {
+    site.words().iter().map(|word| (ForeignType::ALL[(word >> 1) as usize], word & 1 != 0))
+}
+
+#[inline(never)]
 fn check(term: Term, kind: ForeignType) -> Result<(), &'static str> {
     let view = term.view();
     let (fits, what) = match kind {
@@ -79,7 +106,7 @@ fn check(term: Term, kind: ForeignType) -> Result<(), &'static str> {
     if fits { Ok(()) } else { Err(what) }
 }
 
-fn run_inline(call: &mut Call) -> Outcome {
+fn run_inline(call: &mut Call) -> bool {
     // SAFETY: The front end generates the function with this prototype, and it uses one word for
     // each argument. What the user's C does with them is the user's promise.
     let holds = unsafe {
@@ -87,33 +114,34 @@ fn run_inline(call: &mut Call) -> Outcome {
             std::mem::transmute::<usize, unsafe extern "C" fn(*mut u64) -> c_int>(call.site.body);
         function(call.machine.exchange.slots.as_mut_ptr())
     };
-    super::data::holds(holds != 0)
+    holds != 0
 }
 
-fn run_declared(call: &mut Call, signature: &[(ForeignType, bool)]) -> Outcome {
-    let (mut words, mut floats, mut strings) = (Vec::new(), Vec::new(), Vec::new());
-    for (position, &(kind, _)) in
-        signature.iter().enumerate().filter(|(_, (_, is_output))| !is_output)
-    {
+#[inline(never)]
+fn run_declared(call: &mut Call) -> Outcome {
+    let (mut words, mut floats, mut strings) = ([0; WORDS], [0.0; FLOATS], Vec::new());
+    let (mut next_words, mut next_floats) = (words.iter_mut(), floats.iter_mut());
+    let mut push_word = |value: i64| next_words.next().into_iter().for_each(|word| *word = value);
+    let inputs = signature(call.site).enumerate().filter(|(_, (_, is_output))| !is_output);
+    for (position, (kind, _)) in inputs {
         match call.argument(position).view() {
-            View::Float(value) => floats.push(value),
+            View::Float(value) => next_floats.next().into_iter().for_each(|float| *float = value),
             View::Integer(value) if kind == ForeignType::Int && c_int::try_from(value).is_err() => {
                 return Err(Stop::range(format!("{value} does not fit in a C int")));
             }
-            View::Integer(value) => words.push(value),
+            View::Integer(value) => push_word(value),
             _ => {
                 let string = CString::new(call.bytes(position)?);
                 let string =
                     string.map_err(|_| Stop::range("a string for C cannot hold a zero byte"))?;
-                words.push(string.as_ptr() as i64);
+                push_word(string.as_ptr() as i64);
                 strings.push(string);
             }
         }
     }
-    words.resize(WORDS, 0);
-    floats.resize(FLOATS, 0.0);
+
     let function = Declared { site: call.site, words, floats };
-    let Some(&(kind, true)) = signature.last() else {
+    let Some((kind, true)) = signature(call.site).next_back() else {
         function.call::<()>();
         return Ok(());
     };
@@ -136,7 +164,7 @@ fn run_declared(call: &mut Call, signature: &[(ForeignType, bool)]) -> Outcome {
             }
         },
     };
-    call.set(signature.len() - 1, result);
+    call.set(call.site.arity - 1, result);
     Ok(())
 }
 
@@ -145,8 +173,8 @@ fn run_declared(call: &mut Call, signature: &[(ForeignType, bool)]) -> Outcome {
 /// Invariant: the site's body is a C function which, by the user's declaration, takes these.
 struct Declared {
     site: &'static Code,
-    words: Vec<i64>,
-    floats: Vec<f64>,
+    words: [i64; WORDS],
+    floats: [f64; FLOATS],
 }
 
 impl Declared {

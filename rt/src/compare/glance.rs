@@ -23,6 +23,19 @@ pub(crate) fn glance(left: Term, right: Term) -> Glance {
     walk(left, right, &mut { STEPS })
 }
 
+/// Whether two terms are structures whose tops differ, as most that are compared do.
+#[inline(always)]
+pub(crate) fn tops_differ(left: Term, right: Term) -> bool {
+    match (left.tag(), right.tag()) {
+        (LIST, BOXED) | (BOXED, LIST) => true,
+        (BOXED, BOXED) => {
+            let (one, other) = (left.address().get(), right.address().get());
+            one != other && (one | other) & VERSION == 0
+        }
+        _ => false,
+    }
+}
+
 #[inline(never)]
 fn walk_apart(left: Term, right: Term, steps: &mut u32) -> Glance {
     walk(left, right, steps)
@@ -32,20 +45,21 @@ fn walk_apart(left: Term, right: Term, steps: &mut u32) -> Glance {
 fn walk(mut left: Term, mut right: Term, steps: &mut u32) -> Glance {
     loop {
         let (first, last) = if left.tag() == BOXED && right.tag() == BOXED {
-            match (left.address().get(), right.address().get()) {
-                (one, other) if one != other && (one | other) & VERSION == 0 => {
-                    return Glance::Clash(left, right);
+            let (found, other) = (left.address().get(), right.address().get());
+            if found != other {
+                return if tops_differ(left, right) {
+                    Glance::Clash(left, right)
+                } else {
+                    Glance::Unsure
+                };
+            }
+            match (found & KIND_MASK, length(found)) {
+                (FUNCTOR, _) => (1, detail(found)),
+                (STRING, ..=MAX_LENGTH) if detail(found) == 8 => {
+                    return glance_at_bytes(left, right, length(found));
                 }
-                (header, _) if header & KIND_MASK == FUNCTOR && header == right.address().get() => {
-                    (1, detail(header))
-                }
-                (header, other) if header != other || length(header) > MAX_LENGTH => {
-                    return Glance::Unsure;
-                }
-                (header, _) if header & KIND_MASK == VECTOR && length(header) > 0 => {
-                    (1, length(header))
-                }
-                (header, _) => return glance_at_bytes(left, right, header),
+                (VECTOR, length @ 1..=MAX_LENGTH) => (1, length),
+                _ => return Glance::Unsure,
             }
         } else if left.is_reference() || right.is_reference() {
             (left, right) = (left.resolve(), right.resolve());
@@ -75,14 +89,11 @@ fn walk(mut left: Term, mut right: Term, steps: &mut u32) -> Glance {
     }
 }
 
-/// Compares two objects with one header, if they are strings of bytes. Their padding is zero.
+/// Compares two strings of so many bytes, by whole words, since their padding is zero.
 #[inline(always)]
-fn glance_at_bytes(left: Term, right: Term, found: u64) -> Glance {
-    if found != header(STRING, 8, length(found) as u64) {
-        return Glance::Unsure;
-    }
+fn glance_at_bytes(left: Term, right: Term, length: usize) -> Glance {
     let is_same = |word: usize| left.address().at(word).get() == right.address().at(word).get();
-    match (1..1 + length(found).div_ceil(WORD_BYTES)).all(is_same) {
+    match (1..1 + length.div_ceil(WORD_BYTES)).all(is_same) {
         true => Glance::Same,
         false => Glance::Clash(left, right),
     }

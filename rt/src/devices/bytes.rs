@@ -1,14 +1,13 @@
 //! The built-ins that read and write bytes.
 
 use std::io::SeekFrom;
-use std::sync::LazyLock;
 
 use kl1c_builtins::DeviceOp;
 
 use super::channel::{Progress, Stall};
 use super::streams::{Handle, Streams};
 use super::{Served, set_string, text_of};
-use crate::atom::Atom;
+
 use crate::builtin::Call;
 use crate::term::{Term, View};
 
@@ -48,38 +47,66 @@ pub(super) fn put(call: &mut Call, handle: Handle, data: Term) -> Served {
     if let Some(code) = data.as_integer() {
         return Ok(call.machine.devices.streams.output(handle)?.put(&[code as u8])?);
     }
-    let text = text_of(call, data)?;
+    let text = match data.view() {
+        View::String(string) if string.bits() <= 8 => string.bytes(),
+        _ => text_of(call, data)?.into(),
+    };
     Ok(call.machine.devices.streams.output(handle)?.put(&text)?)
 }
 
-/// Serves a run of messages that each write one byte, which is how most text is written.
+/// Serves a run of messages that each write a byte or a short string, as most text is written.
+#[inline(never)]
 fn put_bytes(call: &mut Call, handle: Handle) -> Served {
-    static PUTC: LazyLock<Atom> = LazyLock::new(|| Atom::intern("putc"));
-    let (mut bytes, mut count, mut rest) = ([0; 512], 0, call.argument(1));
-    while count < bytes.len()
-        && let View::List(message, tail) = rest.view()
-    {
-        let code = match message.view() {
-            View::Functor(name, arguments) if name == *PUTC && arguments.count() == 1 => {
-                arguments.get(0)
-            }
-            View::Vector(vector)
-                if vector.len() == 2 && call.site.semantics().structures_are_vectors =>
-            {
-                match vector.elements()[..] {
-                    [name, code] if name.as_atom() == Some(*PUTC) => code,
-                    _ => break,
-                }
-            }
-            _ => message,
-        };
-        let Some(code) = code.as_integer() else { break };
-        bytes[count] = code as u8;
-        (count, rest) = (count + 1, tail);
+    let (mut bytes, mut count, mut rest) = ([0; 1024], 0, call.argument(1));
+    loop {
+        count += copy_codes(&mut rest, &mut bytes[count..]);
+        let Some((message, tail)) = rest.as_cell() else { break };
+        let Some(length) = copy_text(call, message, &mut bytes[count..]) else { break };
+        (count, rest) = (count + length, tail);
     }
     call.machine.devices.streams.output(handle)?.put(&bytes[..count])?;
     call.set(2, rest);
     Ok(())
+}
+
+/// Takes as many integers from the front of a list as there is room for, and counts them.
+#[inline(never)]
+fn copy_codes(list: &mut Term, room: &mut [u8]) -> usize {
+    let mut rest = *list;
+    let taken = room.iter_mut().map_while(|byte| {
+        let (head, tail) = rest.as_cell()?;
+        *byte = head.as_integer()? as u8;
+        rest = tail;
+        Some(())
+    });
+    let count = taken.count();
+    *list = rest;
+    count
+}
+
+/// Copies what a message `putc(Code)` or `fwrite(String)` writes, if it fits, and gives its length.
+#[inline(never)]
+fn copy_text(call: &Call, message: Term, room: &mut [u8]) -> Option<usize> {
+    let (name, argument) = match message.view() {
+        View::Functor(name, arguments) if arguments.count() == 1 => (name, arguments.get(0)),
+        View::Vector(vector)
+            if vector.len() == 2 && call.site.semantics().structures_are_vectors =>
+        {
+            let elements = vector.elements();
+            (elements[0].as_atom()?, elements[1])
+        }
+        _ => return None,
+    };
+    match (name.name(), argument.view()) {
+        (b"putc", View::Integer(code)) => {
+            room.first_mut().map(|byte| *byte = code as u8).map(|()| 1)
+        }
+        (b"fwrite", View::String(text)) if text.bits() <= 8 => {
+            room.get_mut(..text.len())?.copy_from_slice(&text.bytes());
+            Some(text.len())
+        }
+        _ => None,
+    }
 }
 
 pub(super) fn put_spaces(streams: &mut Streams, handle: Handle, count: i64) -> Progress<()> {

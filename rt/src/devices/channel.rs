@@ -304,6 +304,10 @@ impl Channel {
         }
     }
 
+    pub(super) fn has_output(&self) -> bool {
+        !self.output.is_empty()
+    }
+
     /// Takes the output that has not been written.
     pub(super) fn take_output(&mut self) -> Vec<u8> {
         let mut output = std::mem::take(&mut self.output);

@@ -206,7 +206,15 @@ impl Streams {
     }
 
     /// Flushes standard output on behalf of no goal, as before a wait.
+    #[inline(always)]
     pub(super) fn show_stdout(&mut self) {
+        if self.standard[1].borrow().has_output() {
+            self.drain_stdout();
+        }
+    }
+
+    #[inline(never)]
+    fn drain_stdout(&mut self) {
         if let Err(message) = self.standard[1].borrow_mut().drain(None) {
             self.unreported.get_or_insert(message);
         }

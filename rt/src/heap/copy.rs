@@ -12,6 +12,9 @@ use crate::term::{Address, Term, detail, object_words};
 /// How much of an emptied half stays mapped for the next major collection.
 const KEPT_BYTES: u64 = 3 << 20;
 
+/// How far ahead of its work the collector asks for what it will need.
+pub(crate) const LOOK_AHEAD_WORDS: usize = 16;
+
 /// One collection in progress.
 #[derive(Clone, Copy)]
 pub(crate) struct Copier {
@@ -43,9 +46,11 @@ impl Heap {
         let young = self.top;
         let mut copier =
             Copier { young, from_start, from_bytes, scan, free, first_copy: free, is_major };
-        for slot in self.remembered.drain(..) {
+        for (index, &slot) in self.remembered.iter().enumerate() {
+            self.remembered.get(index + LOOK_AHEAD_WORDS).inspect(|slot| slot.prefetch());
             copier.update(slot);
         }
+        self.remembered.clear();
         copier
     }
 
@@ -102,6 +107,8 @@ impl Copier {
         let mut copier = *self;
         let mut scan = copier.scan;
         while scan < copier.free {
+            let ahead = scan.at(LOOK_AHEAD_WORDS);
+            Address(if ahead < copier.free { ahead } else { scan }.get()).prefetch();
             let word = scan.get();
             let words = if word & TAG_MASK != 0 {
                 scan.set(copier.forward(Term(word)).0);
@@ -170,6 +177,7 @@ impl Copier {
     fn copy_list(&mut self, mut from: Address) -> Address {
         let first = self.free;
         loop {
+            from.at(4 * LOOK_AHEAD_WORDS).prefetch();
             let cell = self.copy(from, 2);
             let mut tail = cell.at(1).term();
             if tail.is_reference()

@@ -220,11 +220,14 @@ impl Ready {
         self.current.interrupted.is_some()
     }
 
+    /// Whether the schedule is the fair one, and goals are not being stepped.
+    pub(crate) fn is_fair(&self) -> bool {
+        self.is_plain && self.schedule == Schedule::Fair
+    }
+
     /// Whether woken goals stand behind the running strand, under the fair schedule.
     pub(crate) fn keeps_woken_goals_waiting(&self) -> bool {
-        self.schedule == Schedule::Fair
-            && !self.current.stack.is_empty()
-            && !self.current.woken.is_empty()
+        self.is_fair() && !self.current.stack.is_empty() && !self.current.woken.is_empty()
     }
 
     /// Lets the woken goals run before the running strand goes on. Returns whether that has started
