@@ -7,31 +7,31 @@
 //!   `Builtin`, and each built-in stands only where its row allows.
 //! - Terms and expressions are no deeper than the reader allows, so walks may recurse.
 
-use std::ops::Index;
-
 use kl1c_builtins::{ArithmeticOp, BuiltinId, Comparison, Domain, Semantics, TypeTest};
 use kl1c_syntax::{Dialect, Name, Span};
 
+/// Defines a typed index. `Name in Owner.field: Item` also lets it index that list of its owner.
+#[macro_export]
 macro_rules! id {
-    ($(#[$doc:meta])* $name:ident in $owner:ident.$field:ident: $item:ident) => {
+    ($(#[$doc:meta])* $name:ident $(in $owner:ident.$field:ident: $item:ident)?) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
         pub struct $name(pub u32);
 
         impl $name {
-            /// The position in the owner's list.
+            /// The position in the list that it indexes.
             pub fn index(self) -> usize {
                 self.0 as usize
             }
         }
 
-        impl Index<$name> for $owner {
+        $(impl std::ops::Index<$name> for $owner {
             type Output = $item;
 
             fn index(&self, id: $name) -> &$item {
                 &self.$field[id.index()]
             }
-        }
+        })?
     };
 }
 

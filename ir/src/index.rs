@@ -16,7 +16,7 @@ use kl1c_frontend::core::{ForeignId, PredId, Program, Term};
 use kl1c_syntax::Name;
 use rustc_hash::FxHashMap;
 
-use crate::word::id;
+use kl1c_frontend::id;
 
 id!(
     /// Names a place of a [`Tree`].

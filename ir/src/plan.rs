@@ -71,6 +71,11 @@ impl Plan {
         Plan { goals, results, is_given, occurrences, early_assignments, tail }
     }
 
+    /// Whether the tail call leads back to the clause's own predicate.
+    pub(crate) fn loops(&self, graph: &CallGraph, own: PredId) -> bool {
+        self.tail.as_ref().is_some_and(|tail| graph.are_mutually_recursive(own, tail.callee))
+    }
+
     /// Whether the tail call's results are the clause's own, in order.
     pub(crate) fn passes_results_on(&self) -> bool {
         self.tail.as_ref().is_some_and(|tail| {

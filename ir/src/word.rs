@@ -7,23 +7,8 @@
 mod text;
 mod verify;
 
+use kl1c_frontend::id;
 pub use verify::verify;
-
-macro_rules! id {
-    ($(#[$doc:meta])* $name:ident) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-        pub struct $name(pub u32);
-
-        impl $name {
-            /// The position in the list that it indexes.
-            pub fn index(self) -> usize {
-                self.0 as usize
-            }
-        }
-    };
-}
-pub(crate) use id;
 
 id!(
     /// Names a function of a [`Module`].

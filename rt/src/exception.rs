@@ -191,6 +191,11 @@ impl Machine {
             CodeKind::Builtin => site.builtin().get().name(),
             CodeKind::Arithmetic => crate::builtin::arithmetic::name(site),
             CodeKind::Spawn => "priority",
+            // A control message or a NewCode is at fault, and no place in the source.
+            CodeKind::Service => {
+                let execute = [Term::named("Sho-en"), Term::named("execute"), Term::integer(7)];
+                return [self.heap.vector(&execute), execute[1]];
+            }
             _ => "apply",
         };
         [self.code_term(site.source_predicate()), Term::named(name)]

@@ -128,8 +128,11 @@ impl syntax::Terms for HeapTerms {
 
 /// Appends the text of a term. A cyclic term is refused, unless the options cut it short.
 pub fn write(term: Term, options: &WriteOptions, out: &mut Vec<u8>) -> Result<(), Stop> {
+    // PDSS writes an unbound variable only for debugging, and then as its tracer does.
+    let naming =
+        if options.style == syntax::Style::Pdss { Naming::Marked } else { Naming::Numbers };
     let terms = WatchedTerms {
-        terms: HeapTerms::default(),
+        terms: HeapTerms::new(naming),
         whole: term,
         elements: Cell::new(0),
         is_cyclic: OnceCell::new(),

@@ -6,16 +6,16 @@
 //!
 //! Invariant: a position has a higher number than the one that it is a part of.
 
+mod walk;
+
 use std::ops::{Index, Range};
 
-use kl1c_builtins::{DataOp, Domain, Lowering, Mode, TypeTest};
-use kl1c_frontend::core::{
-    Clause, Expression, GoalKind, Guard, GuardKind, PredId, Program, Term, VarId,
-};
+use kl1c_builtins::{Domain, Mode, TypeTest};
+use kl1c_frontend::core::{Clause, Expression, GoalKind, Guard, GuardKind, PredId, Program, VarId};
+use kl1c_frontend::id;
 use kl1c_syntax::{Name, Span};
 
-use super::{goal_terms, moded_arguments};
-use crate::word::id;
+use super::moded_arguments;
 
 id!(
     /// Names a position of [`Positions`].
@@ -186,20 +186,10 @@ impl<'p> Positions<'p> {
         let (mut positions, mut clauses) = (Vec::new(), Vec::new());
         let mut by_predicate = vec![0..0; program.predicates.len()];
         for predicate in predicates {
-            let semantics = program[program[predicate].module].semantics;
             let first = clauses.len() as u32;
             for source in &program[predicate].clauses {
-                let walk = Walk {
-                    program,
-                    positions: &mut positions,
-                    clause: ClauseId(clauses.len() as u32),
-                    sees_tags: view == View::Source && semantics.structures_are_vectors,
-                    variables: vec![Uses::default(); source.variables.len()],
-                    names: (0..source.variables.len() as u32).map(VarId).collect(),
-                    span: source.span,
-                    is_given: true,
-                };
-                clauses.push(walk.clause(predicate, source));
+                let place = (predicate, ClauseId(clauses.len() as u32));
+                clauses.push(walk::number(program, &mut positions, place, source, view));
             }
             by_predicate[predicate.index()] = first..clauses.len() as u32;
         }
@@ -290,236 +280,4 @@ pub fn is_disabled(clause: &Clause) -> bool {
 /// The class of the numbers of a domain.
 pub(super) fn class_of(domain: Domain) -> TypeTest {
     if domain == Domain::Integer { TypeTest::Integer } else { TypeTest::Float }
-}
-
-/// The numbering of one clause.
-struct Walk<'w, 'p> {
-    program: &'p Program,
-    positions: &'w mut Vec<Position<'p>>,
-    clause: ClauseId,
-    sees_tags: bool,
-    variables: Vec<Uses>,
-    /// For each variable, the one that has its uses.
-    names: Vec<VarId>,
-    span: Span,
-    is_given: bool,
-}
-
-impl<'p> Walk<'_, 'p> {
-    fn clause(mut self, predicate: PredId, source: &'p Clause) -> ClausePositions<'p> {
-        let first = self.add((0..source.head.len()).map(Origin::Head));
-        (first..).zip(&source.head).for_each(|(at, term)| self.term(PositionId(at), term));
-        source.guard.iter().for_each(|guard| self.guard(guard));
-        let given = first..self.positions.len() as u32;
-        self.is_given = false;
-        let mut goals = Vec::with_capacity(source.body.len());
-        for (number, goal) in source.body.iter().enumerate() {
-            self.span = goal.span;
-            let terms = goal_terms(&goal.kind);
-            let first = self.add((0..terms.len()).map(|argument| Origin::Goal(number, argument)));
-            goals.push(first);
-            (first..).zip(terms).for_each(|(at, term)| self.term(PositionId(at), term));
-            if let GoalKind::Assign(_, expression) = &goal.kind {
-                expression.for_each_variable(&mut |variable, domain| {
-                    self.uses(variable).operand.get_or_insert((goal.span, domain));
-                });
-            }
-        }
-        self.find_overlaps(given);
-        let positions = first..self.positions.len() as u32;
-        ClausePositions { predicate, source, variables: self.variables, positions, goals }
-    }
-
-    /// Adds empty positions, and returns the number of the first.
-    fn add(&mut self, origins: impl IntoIterator<Item = Origin<'p>>) -> u32 {
-        let Walk { clause, span, is_given, .. } = *self;
-        let first = self.positions.len() as u32;
-        self.positions.extend(origins.into_iter().map(|origin| Position {
-            origin,
-            clause,
-            span,
-            is_given,
-            symbol: None,
-            variable: None,
-            first_part: 0,
-        }));
-        first
-    }
-
-    fn uses(&mut self, variable: VarId) -> &mut Uses {
-        &mut self.variables[self.names[variable.index()].index()]
-    }
-
-    fn term(&mut self, at: PositionId, term: &'p Term) {
-        let (symbol, parts): (Symbol, &[Term]) = match term {
-            Term::Variable(variable) => return self.variable(at, *variable),
-            Term::Atom(name) => (Symbol::Atom(name), &[]),
-            Term::Integer(value) => (Symbol::Integer(*value), &[]),
-            Term::Float(_) => (Symbol::Float, &[]),
-            Term::String(_) => (Symbol::String, &[]),
-            Term::Functor(name, parts) => (Symbol::Functor(name, parts.len()), parts),
-            Term::Vector(parts) => match &parts[..] {
-                [Term::Atom(name), rest @ ..] if self.sees_tags && !rest.is_empty() => {
-                    (Symbol::Functor(name, rest.len()), rest)
-                }
-                _ => (Symbol::Vector(parts.len()), parts),
-            },
-            Term::List(elements, tail) => {
-                let end = elements.iter().fold(at, |cell, element| {
-                    let first = self.symbol(cell, Symbol::List);
-                    self.term(PositionId(first), element);
-                    PositionId(first + 1)
-                });
-                return self.term(end, tail);
-            }
-        };
-        let first = self.symbol(at, symbol);
-        (first..).zip(parts).for_each(|(at, part)| self.term(PositionId(at), part));
-    }
-
-    /// Puts a symbol at a position, and returns the number of its first part.
-    fn symbol(&mut self, mut at: PositionId, symbol: Symbol<'p>) -> u32 {
-        match self.positions[at.index()].symbol {
-            Some(old) if old == symbol => return self.positions[at.index()].first_part,
-            Some(_) => at = PositionId(self.add([Origin::Guard])),
-            None => {}
-        }
-        let first = self.add((0..symbol.arity()).map(|index| Origin::Part(at, (symbol, index))));
-        let position = &mut self.positions[at.index()];
-        (position.symbol, position.first_part, position.span) = (Some(symbol), first, self.span);
-        first
-    }
-
-    fn variable(&mut self, at: PositionId, variable: VarId) {
-        let variable = self.names[variable.index()];
-        let (uses, holder) =
-            (&mut self.variables[variable.index()], &mut self.positions[at.index()].variable);
-        match (uses.given, *holder) {
-            _ if !self.is_given => uses.body.push(at),
-            (None, Some(first)) => self.names[variable.index()] = first,
-            (None, None) => uses.given = Some(at),
-            (Some(_), _) => {
-                uses.repeats.push(at);
-                uses.is_compared = true;
-            }
-        }
-        holder.get_or_insert(variable);
-    }
-
-    fn guard(&mut self, guard: &'p Guard) {
-        self.span = guard.span;
-        match &guard.kind {
-            GuardKind::Match(value, pattern) => {
-                if let Term::Variable(variable) = value
-                    && let Some(position) = self.uses(*variable).given
-                {
-                    return self.term(position, pattern);
-                }
-                self.read(value, None);
-                self.output(pattern, None);
-            }
-            GuardKind::Test(class, Term::Variable(variable)) => self.test(*variable, *class),
-            GuardKind::Test(_, value) => self.read(value, None),
-            GuardKind::Compare(_, left, right) => {
-                [left, right].into_iter().for_each(|side| self.compute(side));
-            }
-            GuardKind::Assign(pattern, expression) => {
-                self.compute(expression);
-                self.output(pattern, Some(class_of(expression.domain())));
-            }
-            GuardKind::Builtin(builtin, arguments) => {
-                let row = builtin.get();
-                let op = if let Lowering::Data(op) = row.lowering { Some(op) } else { None };
-                row.modes().zip(arguments).for_each(|(mode, term)| self.operand(op, mode, term));
-            }
-            GuardKind::Foreign(foreign, arguments) => {
-                let parameters = &self.program[*foreign].signature.arguments;
-                for (parameter, term) in parameters.iter().zip(arguments) {
-                    let mode = if parameter.is_output { Mode::Output } else { Mode::Any };
-                    self.operand(None, mode, term);
-                }
-            }
-        }
-    }
-
-    /// Notes one argument of a built-in or a C function in a guard.
-    fn operand(&mut self, op: Option<DataOp>, mode: Mode, term: &'p Term) {
-        use DataOp::*;
-        let only_measures = matches!(
-            op,
-            Some(Same | Diff | DiffFunctors | Compare | Hash | IsGround | VectorSize)
-                | Some(StringSize | StringLength | StringElement | StringLess | StringNotLess)
-        );
-        let class = match (mode, op) {
-            (Mode::Output, _) => {
-                return self.output(term, only_measures.then_some(TypeTest::Integer));
-            }
-            (Mode::Integer, _) => Some(TypeTest::Integer),
-            (_, Some(VectorSize | VectorElement)) => Some(TypeTest::Vector),
-            (_, Some(StringSize | StringLength | StringElement)) => Some(TypeTest::String),
-            (Mode::Any, _) if !matches!(op, Some(Same | Diff)) => None,
-            _ => Some(TypeTest::Bound),
-        };
-        self.read(term, class);
-        if let Term::Variable(variable) = term {
-            self.uses(*variable).is_opened |= !only_measures;
-            self.uses(*variable).is_copied |= op == Some(HashGuard);
-        }
-    }
-
-    fn read(&mut self, value: &Term, class: Option<TypeTest>) {
-        let is_built = !matches!(value, Term::Variable(_));
-        value.for_each_variable(&mut |variable| {
-            self.uses(variable).is_compared = true;
-            self.uses(variable).is_copied |= is_built;
-            class.filter(|_| !is_built).into_iter().for_each(|class| self.test(variable, class));
-        });
-    }
-
-    fn compute(&mut self, expression: &Expression) {
-        expression.for_each_variable(&mut |variable, domain| {
-            self.test(variable, class_of(domain));
-            self.uses(variable).is_compared = true;
-        });
-    }
-
-    fn output(&mut self, pattern: &'p Term, class: Option<TypeTest>) {
-        let position = PositionId(self.add([Origin::Guard]));
-        self.term(position, pattern);
-        if let (Term::Variable(variable), Some(class)) = (pattern, class) {
-            self.test(*variable, class);
-        }
-    }
-
-    fn test(&mut self, variable: VarId, class: TypeTest) {
-        let span = self.span;
-        let test = &mut self.uses(variable).test;
-        if matches!(test, None | Some((_, TypeTest::Bound | TypeTest::Atomic))) {
-            *test = test.filter(|_| class == TypeTest::Bound).or(Some((span, class)));
-        }
-    }
-
-    fn find_overlaps(&mut self, given: Range<u32>) {
-        let first = given.start as usize;
-        // For each position, the nearest variable at or around it that the body keeps.
-        let mut holders: Vec<Option<VarId>> = Vec::with_capacity(given.len());
-        for position in &self.positions[first..given.end as usize] {
-            let outer = match position.origin {
-                Origin::Part(parent, _) => holders[parent.index() - first],
-                _ => None,
-            };
-            let kept = position.variable.filter(|variable| {
-                let uses = &self.variables[variable.index()];
-                (uses.is_copied || !uses.body.is_empty()) && !uses.is_scalar()
-            });
-            if let Some(variable) = position.variable {
-                self.variables[variable.index()].is_inside_kept |= outer.is_some();
-            }
-            if let (Some(outer), Some(inner)) = (outer, kept) {
-                self.variables[outer.index()].overlaps = true;
-                self.variables[inner.index()].overlaps = true;
-            }
-            holders.push(kept.or(outer));
-        }
-    }
 }

@@ -164,25 +164,28 @@ impl Builder {
     pub(super) fn leave_if(
         &mut self,
         relation: Relation,
-        left: impl Into<Operand>,
+        left: Operand,
         right: impl Into<Operand>,
         target: BlockId,
     ) {
-        let next = self.block();
-        self.end(Terminator::Branch(relation, left.into(), right.into(), target, next));
-        self.resume(next);
+        self.fork(|next| Terminator::Branch(relation, left, right.into(), target, next));
     }
 
     /// Goes on if the relation holds, and otherwise leaves for `target`.
     pub(super) fn require(
         &mut self,
         relation: Relation,
-        left: impl Into<Operand>,
+        left: Operand,
         right: impl Into<Operand>,
         target: BlockId,
     ) {
+        self.fork(|next| Terminator::Branch(relation, left, right.into(), next, target));
+    }
+
+    /// Ends the current block with a terminator that may go to a new one, and goes on there.
+    fn fork(&mut self, terminator: impl FnOnce(BlockId) -> Terminator) {
         let next = self.block();
-        self.end(Terminator::Branch(relation, left.into(), right.into(), next, target));
+        self.end(terminator(next));
         self.resume(next);
     }
 
@@ -206,9 +209,8 @@ impl Builder {
         right: Operand,
         overflow: BlockId,
     ) -> Operand {
-        let (result, next) = (self.register(Type::Word), self.block());
-        self.end(Terminator::Checked(result, op, left, right, next, overflow));
-        self.resume(next);
+        let result = self.register(Type::Word);
+        self.fork(|next| Terminator::Checked(result, op, left, right, next, overflow));
         result.into()
     }
 

@@ -143,7 +143,7 @@ impl Lowering<'_, '_> {
     /// Whether a part has to take on the mark of the cell or the structure that it is in.
     fn inherits_mark(&mut self, tree: &Tree, part: PlaceId) -> bool {
         let known = self.linearity_at(tree, part);
-        !known.is_only_read && !(known.opens_unique && self.unit.rely_on_uniqueness())
+        !(known.is_only_read || known.opens_unique && self.unit.rely_on_uniqueness())
     }
 
     /// The value at a place, shared if anything on the way to it is.

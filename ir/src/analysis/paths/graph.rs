@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 
 use super::reasons::{Reason, Reasons};
 use crate::analysis::positions::{Step, Symbol};
-use crate::word::id;
+use kl1c_frontend::id;
 
 id!(
     /// Names a node of a graph of paths.
