@@ -95,6 +95,11 @@ fn is_waiting(goal: Goal) -> bool {
     goal.has(flag::WAITING) && !goal.has(flag::DAEMON)
 }
 
+/// In KLIC a merger is no goal, so an input that is left open is no deadlock by itself.
+fn is_idle_merger(goal: &Goal) -> bool {
+    goal.has(flag::MERGER) && !goal.code().semantics().structures_are_vectors
+}
+
 impl Machine {
     /// Sets aside a goal that no clause can ever accept.
     pub(crate) fn strand(&mut self, goal: Goal) {
@@ -168,9 +173,6 @@ impl Machine {
         goals.extend(
             self.blocked.iter().map(|&(_, goal)| goal).filter(|goal| !goal.code().is_library()),
         );
-        // In KLIC a merger is no goal, so an input that is left open is no deadlock by itself.
-        let is_idle_merger =
-            |goal: &Goal| goal.has(flag::MERGER) && !goal.code().semantics().structures_are_vectors;
         Some(match goals.iter().all(is_idle_merger) {
             true => Outcome::Finished,
             false => Outcome::Deadlock(format!("error: {}", report::deadlock::describe(&goals))),

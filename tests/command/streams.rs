@@ -1,4 +1,4 @@
-//! Long streams and large patterns take no more memory or time than they must.
+//! Long streams and large patterns take no more memory than they must, and starve no goal.
 
 use crate::{assert_prints, program};
 
@@ -17,6 +17,18 @@ fn a_stream_is_consumed_while_it_is_made() {
          count([_|S], N) :- M := N + 1 | count(S, M).",
     );
     assert_eq!(scratch.kl1c(&["run", "--max-heap=8m", "main.kl1"]).succeeds(), "6200000\n");
+}
+
+/// Two goals that never end keep waking each other, and making goals that wait.
+#[test]
+fn a_third_goal_runs_beside_an_endless_dialogue() {
+    let scratch = program(
+        "main :- serve(Requests), ask(Requests, 0), unix:exit(0).
+         ask(Requests, N) :- Requests = [get(N, R)|More], use(R), M := N + 1, ask(More, M).
+         serve([get(N, Reply)|Requests]) :- Reply = N, serve(Requests).
+         use(Reply) :- integer(Reply) | true.",
+    );
+    assert_prints(&scratch, &["main.kl1"], "");
 }
 
 /// Readers that only read a stream do not keep up its marks, yet each must see all of it.

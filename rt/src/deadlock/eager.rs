@@ -220,10 +220,10 @@ impl Machine {
 
     /// Tells the user of those among the goals that a suspicion led to which no Sho-en has heard of.
     pub(super) fn announce_deadlock(&mut self, finding: Finding, found: &[Goal]) {
-        self.waiters.search.misses += u32::from(found.is_empty());
+        self.waiters.search.misses += u32::from(found.iter().all(super::is_idle_merger));
         let goals: Vec<Goal> =
             found.iter().copied().filter(|goal| !goal.has(flag::REPORTED)).collect();
-        if goals.is_empty() || !self.may_announce() {
+        if goals.iter().all(super::is_idle_merger) || !self.may_announce() {
             return;
         }
         self.waiters.search.warnings += 1;
