@@ -228,7 +228,9 @@ impl ArithmeticOp {
         }
     }
 
-    fn on_integers(self, numbers: Numbers, left: i64, right: i64) -> Result<i64, Fault> {
+    /// Computes an operation from integers to an integer. One of a single operand ignores `right`.
+    #[inline]
+    pub fn on_integers(self, numbers: Numbers, left: i64, right: i64) -> Result<i64, Fault> {
         use ArithmeticOp::*;
         let (x, y) = (i128::from(left), i128::from(right));
         let exact = match self {

@@ -172,6 +172,9 @@ impl Code {
     pub const LIBRARY: u64 = 1 << 16;
     /// The flag of code that inlines nothing, so that the tracer sees each call.
     pub const DEBUG: u64 = 1 << 17;
+    /// The flag of a predicate of the library that is named `'$idle'`. A goal of it that waits is
+    /// no deadlock, and does not keep its Sho-en from ending.
+    pub const IDLE: u64 = 1 << 18;
     /// The flag of a predicate whose goals may be worth moving to an idle worker.
     pub const MOVABLE: u64 = 1 << 24;
     /// The flag of one whose goals may notice where they run.

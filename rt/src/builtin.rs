@@ -158,6 +158,7 @@ pub fn bound(term: Term) -> Result<Term, Stop> {
 }
 
 /// How the goal at a site treats one of its arguments.
+#[inline]
 pub(crate) fn mode(site: &Code, position: usize) -> Mode {
     match site.kind {
         CodeKind::Builtin => site.builtin().get().modes().nth(position).unwrap_or(Mode::Any),
@@ -215,6 +216,10 @@ impl Machine {
             return self.run_merger(goal);
         } else if site.kind == CodeKind::Service {
             return self.run_service(goal);
+        } else if site.kind == CodeKind::Arithmetic
+            && let Some(value) = arithmetic::evaluate_integers(site, |index| goal.argument(index))
+        {
+            return self.unify(goal.argument(site.arity - 1), Term::integer(value), site);
         }
         goal.arguments().enumerate().for_each(|(position, term)| self.set_slot(position, term));
         let outputs = (0..site.arity).filter(|&position| mode(site, position) == Mode::Output);

@@ -133,6 +133,9 @@ type Served<T = ()> = Result<T, Halt>;
 /// Carries out a device built-in.
 #[inline(never)]
 pub fn run(call: &mut Call, op: DeviceOp) -> Outcome {
+    if op == DeviceOp::GetByte && bytes::get_buffered_byte(call) {
+        return Ok(());
+    }
     dispatch(call, op).map_err(|halt| match halt {
         Halt::Stop(stop) => stop,
         Halt::Stall(Stall::Blocked(wait)) => {
@@ -144,6 +147,7 @@ pub fn run(call: &mut Call, op: DeviceOp) -> Outcome {
     })
 }
 
+#[inline(never)]
 fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
     use DeviceOp::*;
     if !call.machine.cluster.is_first() {

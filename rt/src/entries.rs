@@ -87,7 +87,10 @@ entry! {
             _ => {
                 machine.invent_results(code);
                 let goal = machine.goal_from_slots(code);
-                machine.suspend(goal, reason);
+                match code.flags & Code::IDLE {
+                    0 => machine.suspend(goal, reason),
+                    _ => machine.suspend_daemon(goal, reason, 0),
+                }
             }
         }
     }

@@ -172,9 +172,22 @@ impl Heap {
 
     /// A string of 8-bit elements.
     pub fn string(&mut self, bytes: &[u8]) -> Term {
-        let string = self.zeros(bytes.len(), 8).term();
-        string.address().at(1).bytes(bytes.len()).copy_from_slice(bytes);
-        string
+        self.joined_string([bytes])
+    }
+
+    /// A string of 8-bit elements, from its pieces.
+    pub(crate) fn joined_string<const COUNT: usize>(&mut self, pieces: [&[u8]; COUNT]) -> Term {
+        let header = header(STRING, 8, pieces.iter().map(|piece| piece.len() as u64).sum());
+        let words = object_words(header);
+        let string = self.allocate_object(words);
+        string.at(words - 1).set(0);
+        string.set(header);
+        let mut rest = string.at(1);
+        for piece in pieces {
+            rest.bytes(piece.len()).copy_from_slice(piece);
+            rest.0 += piece.len() as u64;
+        }
+        string.tagged(BOXED)
     }
 
     /// A string of zeros, or a vector of them if `bits` is 0.
@@ -279,10 +292,10 @@ impl Heap {
 
     /// Puts off the collection that a full nursery asks for, once, and returns whether it could.
     pub(crate) fn postpone_collection(&mut self) -> bool {
-        let limit = self.top + self.nursery_bytes / 2;
+        let limit = self.top + (2 * self.nursery_bytes).min(MODEST_NURSERY_BYTES);
         let can_wait = !self.is_postponed && self.soft_limit != 0;
         if can_wait {
-            (self.soft_limit, self.is_postponed) = (limit, true);
+            (self.soft_limit, self.is_postponed, self.is_urgent) = (limit, true, false);
             self.set_checked_limit(self.checked_limit.max(limit + SLACK_BYTES));
         }
         can_wait

@@ -62,7 +62,7 @@ impl Machine {
 
     #[inline(never)]
     fn dispatch(&mut self, goal: Goal) {
-        if self.ready.has_changed_strand {
+        if !self.ready.is_yielding() {
             self.heap.end_postponement();
         }
         if goal.context() == self.admitted || self.admit(goal) {
@@ -144,6 +144,10 @@ impl Machine {
 
     /// Finds a goal at a lower priority, waits for the outside world, or finds that the run is over.
     fn find_work(&mut self) -> Option<Outcome> {
+        // The root never ends, so what it has done can be booked later.
+        if self.context.shoen() == ShoenId::ROOT && !self.needs_attention && self.ready.select() {
+            return None;
+        }
         self.settle();
         while !self.needs_attention && !self.ready.select() {
             if self.fuel.is_interrupted() {

@@ -298,8 +298,12 @@ impl Machine {
     /// Turns to the context of a goal. If its Sho-en cannot run, the goal is parked or dropped.
     #[inline(never)]
     pub(crate) fn admit(&mut self, goal: Goal) -> bool {
-        self.settle();
         let id = goal.context().shoen();
+        if self.admitted == self.context && id == self.context.shoen() {
+            (self.context, self.admitted) = (goal.context(), goal.context());
+            return true;
+        }
+        self.settle();
         if !self.shoens.is_active(id) {
             return false;
         }

@@ -31,7 +31,19 @@ impl Machine {
         } else {
             self.blank_goal(code, code.arity, self.context)
         };
-        (0..code.arity).for_each(|index| goal.slot(index).set(self.exchange.slots[index]));
+        self.fill_from_slots(goal, code)
+    }
+
+    /// A record of the goal whose arguments are in the slots, at another priority of this Sho-en.
+    pub(crate) fn spawned_goal(&mut self, code: &'static Code, context: Context) -> Goal {
+        let goal = self.blank_goal(code, code.arity, context);
+        self.fill_from_slots(goal, code)
+    }
+
+    #[inline(always)]
+    fn fill_from_slots(&mut self, goal: Goal, code: &Code) -> Goal {
+        let slots = self.exchange.slots[..code.arity].iter();
+        slots.enumerate().for_each(|(index, &word)| goal.slot(index).set(word));
         self.goal_change += 1;
         goal
     }

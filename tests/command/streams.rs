@@ -31,6 +31,52 @@ fn a_third_goal_runs_beside_an_endless_dialogue() {
     assert_prints(&scratch, &["main.kl1"], "");
 }
 
+/// Each round of a client and its server makes hundreds of goals wait, and releases the last round's.
+const ROUNDS: &str = "
+    server([]).
+    server([job(Gate, Ack)|S]) :- fan(1000, Gate), Ack = ok, server(S).
+    fan(0, _).
+    fan(N, gate(Go)) :- N > 0 | await(Go), fan(~(N - 1), gate(Go)).
+    await(go).
+    client(ok, 0, S, gate(Old)) :- S = [], Old = go.
+    client(ok, N, S, gate(Old)) :- N =\\= 0 |
+        S = [job(gate(Go), Ack)|Rest], fan(600, gate(Own)), open(gate(Own), gate(Old)),
+        client(Ack, ~(N - 1), Rest, gate(Go)).
+    open(gate(A), gate(B)) :- A = go, B = go.";
+
+#[test]
+fn rounds_of_waiting_goals_do_not_pile_up() {
+    let scratch = program(&format!("main :- server(S), client(ok, 3000, S, gate(_)).{ROUNDS}"));
+    scratch.kl1c(&["run", "--max-heap=32m", "main.kl1"]).succeeds();
+}
+
+#[test]
+fn a_timer_fires_beside_endless_rounds() {
+    let scratch = program(&format!(
+        "main :- timer:instantiate_after(time(0, 0, 50000), Stop), stop(Stop),
+                 server(S), client(ok, -1, S, gate(_)).
+         stop(Stop) :- wait(Stop) | unix:exit(0).{ROUNDS}"
+    ));
+    assert_prints(&scratch, &["main.kl1"], "");
+}
+
+#[test]
+fn a_pipeline_that_is_written_consumer_first_holds_little() {
+    let scratch = program(
+        "main :- show(Sum), total(Ys, 0, Sum), wrap(Xs, Ws), unwrap(Ws, Ys), count(3000000, Xs).
+         count(0, Xs) :- Xs = [].
+         count(N, Xs) :- N > 0 | Xs = [N|Rest], count(~(N - 1), Rest).
+         wrap([], Ws) :- Ws = [].
+         wrap([X|Xs], Ws) :- Ws = [item(X, X)|Rest], wrap(Xs, Rest).
+         unwrap([], Ys) :- Ys = [].
+         unwrap([item(X, _)|Ws], Ys) :- Ys = [X|Rest], unwrap(Ws, Rest).
+         total([], N, Sum) :- Sum = N.
+         total([Y|Ys], N, Sum) :- M := N + Y | total(Ys, M, Sum).",
+    );
+    let run = scratch.kl1c(&["run", "--max-heap=24m", "main.kl1"]);
+    assert_eq!(run.succeeds(), "4500001500000\n");
+}
+
 /// Readers that only read a stream do not keep up its marks, yet each must see all of it.
 #[test]
 fn several_readers_see_a_long_stream_whole() {

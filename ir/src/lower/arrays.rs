@@ -24,11 +24,12 @@ impl Lowering<'_, '_> {
                 let is_string = matches!(op, StringElement | StringElementKeep);
                 vec![self.element(is_string, inputs[0], inputs[1], slow), array]
             }
-            SetVectorElement => {
-                self.swap_element(inputs, slow);
-                vec![array]
+            Element => vec![self.element_of_either(inputs[0], inputs[1], slow)],
+            SetVectorElement | SwapVectorElement => {
+                let memory = self.locate(false, inputs[0], inputs[1], true, slow);
+                let old = self.overwrite(memory, inputs[2]);
+                if op == SwapVectorElement { vec![old, array] } else { vec![array] }
             }
-            SwapVectorElement => vec![Value::any(self.swap_element(inputs, slow)), array],
             SetStringElement => {
                 let memory = self.locate(true, inputs[0], inputs[1], true, slow);
                 self.code.require_bits(inputs[2].operand, !integer(0xff), 0, slow);
@@ -58,6 +59,22 @@ impl Lowering<'_, '_> {
         self.share_in_place(element, memory)
     }
 
+    /// The same for an array that may be a vector or a string.
+    fn element_of_either(&mut self, array: Value, index: Value, slow: BlockId) -> Value {
+        let (result, vector, done) =
+            (self.code.register(Type::Word), self.code.block(), self.code.block());
+        self.code.require_bits(array.operand, TAG_MASK, BOXED, slow);
+        let found = self.code.word_of(array.operand, 0);
+        self.code.leave_if_bits(found, KIND_MASK, VECTOR, vector);
+        for (is_string, next) in [(true, vector), (false, done)] {
+            let element = self.element(is_string, array, index, slow);
+            self.code.assign(result, element.operand);
+            self.code.jump(done);
+            self.code.resume(next);
+        }
+        Value::any(result)
+    }
+
     /// Marks a term that was loaded from a structure as shared, both there and in the result.
     pub(super) fn share_in_place(&mut self, element: Operand, memory: Memory) -> Value {
         let (shared, done) = (self.code.shared(Value::any(element)), self.code.block());
@@ -71,9 +88,8 @@ impl Lowering<'_, '_> {
         shared
     }
 
-    /// Overwrites an element of a unique vector, and returns the old one.
-    fn swap_element(&mut self, inputs: &[Value], slow: BlockId) -> Operand {
-        let (memory, element) = (self.locate(false, inputs[0], inputs[1], true, slow), inputs[2]);
+    /// Overwrites a term in a unique vector or functor, and returns the old one.
+    pub(super) fn overwrite(&mut self, memory: Memory, element: Value) -> Value {
         let old = self.code.load_as(Type::Word, memory);
         self.code.emit(Instruction::Store(memory, element.operand));
         self.code.count_reuse(VERSION_WORDS);
@@ -91,7 +107,7 @@ impl Lowering<'_, '_> {
             self.code.call_runtime(Entry::Remember, &[slot]);
             self.code.fall_into(done);
         }
-        old
+        Value::any(old)
     }
 
     /// Where an element of a flat vector or byte string lies.

@@ -189,6 +189,8 @@ impl Unit<'_> {
         let module = &self.program[self.program[within].module];
         let flags = module.semantics.to_bits() | if module.is_library { Code::LIBRARY } else { 0 };
         let flags = flags | if self.settings.debug { Code::DEBUG } else { 0 };
+        let is_idle = module.is_library && self.program[within].name == "$idle";
+        let flags = flags | if is_idle { Code::IDLE } else { 0 };
         let flags = match (site.kind, self.mobility[within.index()]) {
             (CodeKind::Predicate, Mobility::Movable) => flags | Code::MOVABLE,
             (CodeKind::Predicate, Mobility::Stationary) => flags | Code::STATIONARY,

@@ -31,6 +31,10 @@ pub(super) fn run(call: &mut Call) -> Outcome {
     for position in 0..operands {
         call.set(position, bound(call.argument(position))?);
     }
+    if let Some(value) = evaluate_integers(call.site, |position| call.argument(position)) {
+        call.set_integer(operands, value);
+        return Ok(());
+    }
     let blank = (None, 0);
     let result = match operands {
         ..=SHALLOW => evaluate(call, &mut [blank; SHALLOW]),
@@ -42,6 +46,31 @@ pub(super) fn run(call: &mut Call) -> Outcome {
     };
     call.set(operands, result);
     Ok(())
+}
+
+/// The value of a shallow expression that is all of integers and has no fault, as nearly all are.
+#[inline]
+pub(super) fn evaluate_integers(site: &Code, argument: impl Fn(usize) -> Term) -> Option<i64> {
+    let numbers = site.semantics().numbers;
+    let (mut below, mut height, mut top, mut positions) = ([0; SHALLOW], 0, 0, 0..);
+    for step in steps(site) {
+        top = match step {
+            None => {
+                *below.get_mut(height)? = top;
+                height += 1;
+                argument(positions.next()?).as_integer()?
+            }
+            Some(op) if op.operand() != Domain::Integer || op.result() != Domain::Integer => {
+                return None;
+            }
+            Some(op) if op.arity() == 1 => op.on_integers(numbers, top, 0).ok()?,
+            Some(op) => {
+                height -= 1;
+                op.on_integers(numbers, *below.get(height)?, top).ok()?
+            }
+        };
+    }
+    Some(top)
 }
 
 /// Each entry of the stack is a number, if it is one, and the argument that it came from.

@@ -260,6 +260,7 @@ fn slice(call: &mut Call, array: Array, part: Range<usize>) -> Term {
     match array.bits() {
         8 => call.machine.heap.string(&array.bytes()[part]),
         0 => from_elements(call, &array.elements()[part], 0),
+
         bits => {
             let elements: Vec<Term> =
                 part.map(|index| array.get(&mut call.machine.heap, index)).collect();
@@ -271,7 +272,7 @@ fn slice(call: &mut Call, array: Array, part: Range<usize>) -> Term {
 fn join(call: &mut Call, front: Array, back: Array) -> Outcome {
     same_kind(front, back, 1)?;
     let whole = match front.bits() {
-        8 => call.machine.heap.string(&[front.bytes(), back.bytes()].concat()),
+        8 => call.machine.heap.joined_string([&front.bytes(), &back.bytes()]),
         bits => from_elements(call, &[front.elements(), back.elements()].concat(), bits),
     };
     call.set(2, whole);

@@ -118,9 +118,9 @@ pub(super) fn spawn(call: &mut Call) -> Outcome {
             format!("the priority rate {operand} is out of range").into(),
         )
     })?;
-    let arguments: Vec<Term> = (0..code.arity).map(|position| call.argument(position)).collect();
+
     let context = Context::new(call.machine.context.shoen(), priority);
-    let goal = call.machine.new_goal(code, &arguments, context);
+    let goal = call.machine.spawned_goal(code, context);
     let (machine, is_library) = (&mut *call.machine, call.site.is_library());
     match pragma {
         _ if !machine.cluster.is_active() => machine.defer(goal),

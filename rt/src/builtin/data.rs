@@ -3,11 +3,15 @@
 use std::sync::LazyLock;
 
 use kl1c_builtins::DataOp;
+use smallvec::SmallVec;
 
 use super::{Call, Outcome, Stop, arrays};
 use crate::atom::Atom;
 use crate::compare::{self, WILDCARD, order};
 use crate::term::{Term, View};
+
+/// The arguments of a functor, which are seldom many.
+type Arguments = SmallVec<[Term; 16]>;
 
 static ANY_TERM: LazyLock<Term> = LazyLock::new(|| Term::named(WILDCARD));
 
@@ -156,7 +160,7 @@ fn set_argument(call: &mut Call, argument: Term) -> Result<(Term, Term), Stop> {
     if !term.is_unique() {
         term = match term.view() {
             View::Functor(name, arguments) => {
-                heap.functor(name, &arguments.iter().collect::<Vec<_>>())
+                heap.functor(name, &arguments.iter().collect::<Arguments>())
             }
             _ => heap.cons(term.word_at(0), term.word_at(1)),
         };
@@ -189,7 +193,7 @@ fn new_functor(call: &mut Call, with_variables: bool) -> Outcome {
     let name = call.atom(1)?;
     let heap = &mut call.machine.heap;
     let fill = |_| if with_variables { heap.variable() } else { Term::integer(0) };
-    let arguments: Vec<Term> = (0..arity).map(fill).collect();
+    let arguments: Arguments = (0..arity).map(fill).collect();
     let term = heap.functor(name, &arguments);
     call.set(0, term);
     Ok(())

@@ -119,6 +119,19 @@ pub(super) fn put_spaces(streams: &mut Streams, handle: Handle, count: i64) -> P
     })
 }
 
+/// The short way to serve `getc`, by which most text is read. Returns false if it cannot be taken.
+#[inline]
+pub(super) fn get_buffered_byte(call: &mut Call) -> bool {
+    let handle = call.integer(0);
+    let input = call.machine.devices.streams.open_input(Handle(handle));
+    let byte = input.and_then(|input| input.borrow_mut().get_buffered_byte());
+    byte.inspect(|&byte| {
+        call.set_integer(1, byte.into());
+        call.set_integer(2, handle);
+    })
+    .is_some()
+}
+
 pub(super) fn read(call: &mut Call, op: DeviceOp, handle: Handle) -> Served {
     let (first, second) = (call.integer(1), call.integer(2));
     let streams = &mut call.machine.devices.streams;

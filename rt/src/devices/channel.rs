@@ -130,6 +130,16 @@ impl Channel {
         Ok(self.pending().first().copied())
     }
 
+    /// The next byte, if it has been read in already and no search is under way.
+    #[inline]
+    pub(super) fn get_buffered_byte(&mut self) -> Option<u8> {
+        let byte =
+            *self.input.get(self.consumed).filter(|_| matches!(self.search, Search::None))?;
+        self.consumed += 1;
+        self.lines += i64::from(byte == b'\n');
+        Some(byte)
+    }
+
     pub(super) fn get_byte(&mut self) -> Progress<Option<u8>> {
         let byte = self.peek()?;
         self.consume(usize::from(byte.is_some()));

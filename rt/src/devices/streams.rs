@@ -144,6 +144,11 @@ impl Streams {
         self.open.get_mut(&handle).ok_or_else(|| Stall::Failed("the stream is closed".into()))
     }
 
+    #[inline]
+    pub(super) fn open_input(&self, handle: Handle) -> Option<&SharedChannel> {
+        self.open.get(&handle)?.input.as_ref()
+    }
+
     pub(super) fn input(&mut self, handle: Handle) -> Progress<RefMut<'_, Channel>> {
         let channel = self.get(handle)?.input.as_deref().map(RefCell::borrow_mut);
         channel.ok_or_else(|| Stall::Failed("the stream is not open for input".into()))

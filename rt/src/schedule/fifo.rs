@@ -51,7 +51,11 @@ impl Fifo {
         has_room
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, goal: Goal) {
+        if self.is_empty() {
+            (self.head, self.tail) = (self.buffer.as_mut_ptr(), self.buffer.as_mut_ptr());
+        }
         if !self.try_push(goal) {
             // A queue that has been filled once is likely to be busy, so it gets ample room.
             let room = if self.buffer.is_empty() { 8 } else { self.goals().len().max(512) };

@@ -17,6 +17,7 @@ const STRESS_REFILL: i64 = 6;
 const SLICE: i64 = 1 << 20;
 /// How often a slice may be doubled.
 const MAX_BACKOFF: u32 = 4;
+const LONGEST_SLICE: i64 = SLICE << MAX_BACKOFF;
 /// A recursion that is deeper than this is unwound into goal records.
 const DEPTH_BYTES: u64 = 32 << 20;
 /// The least stack that a call takes.
@@ -41,6 +42,8 @@ pub(crate) struct Fuel {
     pub(crate) allowance_end: i64,
     /// The reduction count at which the time slice ends.
     slice_end: i64,
+    /// The count by which it ends, however often it is started afresh.
+    latest_slice_end: i64,
     /// The reduction count at the last collection.
     pub(crate) collected_at: i64,
     /// How often the main strand's slice has been doubled.
@@ -60,6 +63,7 @@ impl Fuel {
             turn_end: i64::MAX,
             allowance_end: i64::MAX,
             slice_end: SLICE,
+            latest_slice_end: LONGEST_SLICE,
             collected_at: 0,
             backoff: 0,
             stack_base: 0,
@@ -83,7 +87,8 @@ impl Fuel {
     pub(crate) fn take_slice_end(&mut self) -> bool {
         let is_over = self.reductions() >= self.slice_end;
         if is_over {
-            self.slice_end = self.reductions() + SLICE;
+            self.latest_slice_end = self.reductions() + LONGEST_SLICE;
+            self.restart_slice(SLICE);
         }
         is_over
     }
@@ -91,13 +96,16 @@ impl Fuel {
     /// Starts the slice after a side turn. Side turns that only make goals pile up become rarer.
     pub(crate) fn start_main_slice(&mut self, has_piled_up: bool) {
         self.backoff = if has_piled_up { (self.backoff + 1).min(MAX_BACKOFF) } else { 0 };
-        self.slice_end = self.reductions() + (SLICE << self.backoff);
+        self.restart_slice(SLICE << self.backoff);
     }
 
     /// Starts a side turn's slice. A consumer gets a long one, to catch up in.
     pub(crate) fn start_side_slice(&mut self, is_for_consumers: bool) {
-        self.slice_end =
-            self.reductions() + if is_for_consumers { SLICE << MAX_BACKOFF } else { SLICE };
+        self.restart_slice(if is_for_consumers { LONGEST_SLICE } else { SLICE });
+    }
+
+    fn restart_slice(&mut self, length: i64) {
+        self.slice_end = self.latest_slice_end.min(self.reductions() + length);
     }
 
     pub(crate) fn is_backing_off(&self) -> bool {

@@ -4,6 +4,8 @@
 //! stack not unwound. When it is empty, the goals that were woken run in the order of their waking,
 //! so a server finds all its clients' requests waiting.
 //!
+//! A strand may also *yield*, and let the woken goals go first.
+//!
 //! For fairness the main strand is interrupted now and then for a *side turn*: of the woken goals,
 //! of a strand that was set aside, or of its own oldest goal. What a side turn leaves unfinished is
 //! set aside as a strand, behind the main one. A goal that runs early may find its inputs half
@@ -15,6 +17,10 @@ use super::fifo::Fifo;
 use crate::goal::{Goal, MAX_PRIORITY, Priority};
 use crate::options::Schedule;
 
+/// Below a producer, so few goals may well be the stages of a pipeline that have not yet started.
+const MAX_STAGES: usize = 8;
+const MAX_SPARE_LEVELS: usize = 256;
+
 /// Unfinished goals. The back is next, and the front is the oldest.
 type Strand = VecDeque<Goal>;
 
@@ -25,6 +31,8 @@ pub(crate) struct Level {
     pub(crate) woken: Fifo,
 
     stack: Strand,
+    /// While the strand yields, how many of its oldest goals stand behind the woken ones.
+    floor: usize,
     /// The strands that were set aside. None is empty.
     aside: VecDeque<Strand>,
     /// During a side turn, the main strand.
@@ -42,6 +50,7 @@ impl Level {
     /// Takes the running strand, with the woken goals behind its own.
     fn take_running(&mut self) -> Strand {
         let mut strand = std::mem::take(&mut self.stack);
+        self.floor = 0;
         std::iter::from_fn(|| self.woken.pop()).for_each(|goal| strand.push_front(goal));
         strand
     }
@@ -59,14 +68,17 @@ pub(crate) struct Ready {
     pub(crate) current: Level,
     priority: Priority,
     /// The goals of other priorities. No level is empty.
-    others: BTreeMap<Priority, Level>,
+    others: BTreeMap<Priority, Box<Level>>,
+    /// Empty levels, whose queues still have their memory.
+    #[expect(clippy::vec_box, reason = "the boxes go back into the map")]
+    spare: Vec<Box<Level>>,
     schedule: Schedule,
     /// Whether a goal runs for as long as it can, and not for a turn.
     pub(crate) is_plain: bool,
-    /// Whether the schedule is plain and the running strand is empty, so that woken goals are next.
+    /// Whether the schedule is plain and the running strand is empty or yields, so that woken goals
+    /// are next.
     is_in_order: bool,
-    /// Whether a strand and the woken goals have run out since these were put first.
-    pub(crate) has_changed_strand: bool,
+
     side_turns: u64,
     /// How many more of the main strand's oldest goals this side turn may take.
     overdue: usize,
@@ -81,10 +93,11 @@ impl Ready {
             current: Level::default(),
             priority: MAX_PRIORITY,
             others: BTreeMap::new(),
+            spare: Vec::new(),
             schedule,
             is_plain: matches!(schedule, Schedule::Fair | Schedule::Depth),
             is_in_order: false,
-            has_changed_strand: false,
+
             side_turns: 0,
             overdue: 0,
             displaces_call: false,
@@ -133,11 +146,11 @@ impl Ready {
         (self.is_plain, self.is_in_order) = (fresh.is_plain && !is_stepped, false);
         if std::mem::replace(&mut self.schedule, schedule) != schedule {
             (self.random, self.displaces_call) = (fresh.random, false);
-            for level in self.others.values_mut().chain([&mut self.current]) {
+            for level in self.others.values_mut().map(Box::as_mut).chain([&mut self.current]) {
                 let goals: Vec<Goal> =
                     level.strands().flat_map(|strand| strand.drain(..).rev()).collect();
                 goals.into_iter().for_each(|goal| level.woken.push(goal));
-                (level.aside, level.interrupted) = Default::default();
+                (level.aside, level.interrupted, level.floor) = Default::default();
             }
         }
     }
@@ -145,7 +158,9 @@ impl Ready {
     fn level_of(&mut self, goal: Goal) -> &mut Level {
         match goal.context().priority() {
             priority if priority == self.priority => &mut self.current,
-            priority => self.others.entry(priority).or_default(),
+            priority => {
+                self.others.entry(priority).or_insert_with(|| self.spare.pop().unwrap_or_default())
+            }
         }
     }
 
@@ -163,12 +178,14 @@ impl Ready {
         }
         loop {
             let level = &mut self.current;
-            let next = level.stack.pop_back().or_else(|| level.woken.pop());
-            self.is_in_order = self.is_plain && level.stack.is_empty();
-            self.has_changed_strand |= next.is_none();
-            if next.is_some()
-                || !(self.take_up_strand() || self.take_up_oldest() || self.give_way())
-            {
+            let woken = if level.stack.len() <= level.floor { level.woken.pop() } else { None };
+            if woken.is_none() && level.stack.len() <= level.floor {
+                level.floor = 0;
+            }
+            let next = woken.or_else(|| level.stack.pop_back());
+            self.is_in_order = self.is_plain && level.stack.len() <= level.floor;
+            let is_last = next.is_some() || (level.aside.is_empty() && level.interrupted.is_none());
+            if is_last || !(self.take_up_strand() || self.take_up_oldest() || self.give_way()) {
                 return next;
             }
         }
@@ -205,10 +222,13 @@ impl Ready {
     pub(crate) fn select(&mut self) -> bool {
         let is_outranked = |best: Priority| best > self.priority || self.current.is_empty();
         if let Some(best) = self.others.last_entry().filter(|best| is_outranked(*best.key())) {
-            let (priority, level) = best.remove_entry();
-            let previous = std::mem::replace(&mut self.current, level);
-            if !previous.is_empty() {
-                self.others.insert(self.priority, previous);
+            let (priority, mut level) = best.remove_entry();
+            std::mem::swap(&mut self.current, &mut level);
+            if !level.is_empty() {
+                self.others.insert(self.priority, level);
+            } else if self.spare.len() < MAX_SPARE_LEVELS {
+                (level.floor, level.interrupted) = (0, None);
+                self.spare.push(level);
             }
             self.priority = priority;
             self.is_in_order = false;
@@ -230,18 +250,24 @@ impl Ready {
         self.is_fair() && !self.current.stack.is_empty() && !self.current.woken.is_empty()
     }
 
-    /// Lets the woken goals run before the running strand goes on. Returns whether that has started
-    /// a side turn, as it does unless one is under way.
-    pub(crate) fn put_woken_first(&mut self) -> bool {
-        let level = &mut self.current;
-        let strand = std::mem::take(&mut level.stack);
-        (self.is_in_order, self.has_changed_strand) = (false, false);
-        if level.interrupted.is_some() {
-            level.aside.push_front(strand);
-            return false;
-        }
-        (level.interrupted, self.overdue) = (Some(strand), 0);
-        true
+    /// Makes the running strand yield: it goes on once the woken goals, and all that they make and
+    /// wake in turn, have run.
+    pub(crate) fn start_yielding(&mut self) {
+        self.current.floor = self.current.stack.len();
+    }
+
+    pub(crate) fn is_yielding(&self) -> bool {
+        self.current.floor > 0
+    }
+
+    /// Goes on with the strand that yields. What has run meanwhile is put behind the woken goals.
+    pub(crate) fn stop_yielding(&mut self) {
+        let Level { woken, stack, floor, .. } = &mut self.current;
+        stack
+            .drain(std::mem::take(floor).min(stack.len())..)
+            .rev()
+            .for_each(|goal| woken.push(goal));
+        self.is_in_order = false;
     }
 
     /// Whether the running strand has any other to give way to.
@@ -260,8 +286,10 @@ impl Ready {
         let level = &mut self.current;
         let main =
             if source == 0 { std::mem::take(&mut level.stack) } else { level.take_running() };
-        self.overdue = main.len().saturating_sub(1).div_ceil(4);
-        level.interrupted = Some(main);
+        let older = main.len().saturating_sub(1);
+        self.overdue =
+            if is_for_consumers && older <= MAX_STAGES { older } else { older.div_ceil(4) };
+        (level.interrupted, level.floor) = (Some(main), 0);
         self.is_in_order = false;
         if source == 1 {
             self.take_up_oldest();
@@ -302,8 +330,8 @@ impl Ready {
 
     /// Every ready goal.
     pub(crate) fn goals(&mut self) -> impl Iterator<Item = &mut Goal> {
-        let levels = self.others.values_mut().chain([&mut self.current]);
-        levels.flat_map(|Level { woken, stack, aside, interrupted }| {
+        let levels = self.others.values_mut().map(Box::as_mut).chain([&mut self.current]);
+        levels.flat_map(|Level { woken, stack, aside, interrupted, .. }| {
             let waiting = aside.iter_mut().rev().chain(interrupted).flatten();
             waiting.chain(woken.goals().iter_mut().rev()).chain(stack)
         })
@@ -311,7 +339,7 @@ impl Ready {
 
     /// The number of goals of the running priority, counting one for each strand that is set aside.
     pub(crate) fn len(&mut self) -> usize {
-        let Level { woken, stack, aside, interrupted } = &mut self.current;
+        let Level { woken, stack, aside, interrupted, .. } = &mut self.current;
         woken.goals().len()
             + stack.len()
             + aside.len()
@@ -326,17 +354,20 @@ impl Ready {
             strand.remove(strand.iter().zip(&mut tests).position(|(&goal, _)| test(goal))?)
         })?;
         self.current.aside.retain(|strand| !strand.is_empty());
+        self.current.floor = self.current.floor.min(self.current.stack.len());
         Some(taken)
     }
 
     /// Drops the goals that fail a test.
     pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
-        for level in self.others.values_mut().chain([&mut self.current]) {
+        for level in self.others.values_mut().map(Box::as_mut).chain([&mut self.current]) {
+            level.floor = 0;
             level.woken.retain(&keep);
             level.strands().for_each(|strand| strand.retain(|&goal| keep(goal)));
             level.aside.retain(|strand| !strand.is_empty());
         }
         self.others.retain(|_, level| !level.is_empty());
+        self.is_in_order = false;
     }
 
     /// A pseudo-random number below `bound`, by SplitMix64.

@@ -78,7 +78,7 @@ impl Lowering<'_, '_> {
             }
             Some(How::Data(op)) if let Some(values) = self.quick_builtin(op, &inputs, general) => {
                 // Arrays are nearly always flat, but any term may be compared or taken apart.
-                if !matches!(op, DataOp::VectorElement | DataOp::StringElement) {
+                if !matches!(op, DataOp::VectorElement | DataOp::StringElement | DataOp::Element) {
                     self.code.warm(general);
                 }
                 succeed(self, decision, values);
