@@ -62,10 +62,11 @@ fn mentions(case: &Case, words: &[&str]) -> bool {
 
 #[test]
 fn branching_work_is_shared_with_no_pragma() {
-    let main = "main :- fib(34, F), io:outstream([print(F), nl]).";
+    // Enough work that the second worker gets a processor before it ends, on a busy machine too.
+    let main = "main :- fib(39, F), io:outstream([print(F), nl]).";
     let [alone, shared] =
         ["--workers=1", "--workers=2"].map(|workers| run(&[main, FIBONACCI], &[workers]));
-    assert_eq!(shared.succeeds(), "5702887\n");
+    assert_eq!(shared.succeeds(), "63245986\n");
     assert_eq!(shared.statistic("reductions"), alone.statistic("reductions"));
     assert!(shared.statistic("goals moved") > Some(0), "{}", shared.stderr);
 }
