@@ -18,6 +18,8 @@ use super::{Shell, commands};
 
 const HISTORY_FILE: &str = ".kl1c_history";
 const HISTORY_LENGTH: usize = 1000;
+/// The terminals on which `rustyline` does no editing.
+const PLAIN_TERMINALS: [&str; 3] = ["dumb", "emacs", "cons25"];
 
 /// The terminal.
 pub(super) struct Editor {
@@ -38,6 +40,12 @@ impl Editor {
         // The shell is of use without a history that lasts, so neither fault is reported.
         history_file.iter().for_each(|file| _ = lines.load_history(file));
         Ok(Editor { lines, history_file })
+    }
+
+    /// Whether keys arrive one by one. On the other terminals the system collects a whole line.
+    pub(super) fn sees_keys() -> bool {
+        let kind = std::env::var("TERM").unwrap_or_default();
+        !PLAIN_TERMINALS.iter().any(|plain| plain.eq_ignore_ascii_case(&kind))
     }
 
     pub(super) fn read(&mut self, prompt: &str) -> rustyline::Result<String> {

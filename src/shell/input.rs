@@ -6,6 +6,7 @@ use kl1c_rt::devices::Devices;
 use kl1c_syntax::{ClauseScanner, Dialect, TokenKind, tokens};
 use rustyline::error::ReadlineError;
 
+use super::Shell;
 use super::editor::Editor;
 use crate::Error;
 
@@ -96,9 +97,19 @@ impl Input {
             }
         }
     }
+}
 
+impl Shell {
     /// The answer to a question. There is none on a pipe, nor after Ctrl-C.
     pub(super) fn ask(&mut self, question: &str) -> Option<String> {
-        self.editor.as_mut()?.read(question).ok().map(|answer| answer.trim().to_owned())
+        let editor = self.input.editor.as_mut()?;
+        let answer = if Editor::sees_keys() {
+            editor.read(question).ok()?
+        } else {
+            // The editor would sleep through Ctrl-C here, and the devices do not.
+            self.print(question);
+            String::from_utf8_lossy(&self.machine().devices.read_stdin_line()?).into_owned()
+        };
+        Some(answer.trim().to_owned())
     }
 }

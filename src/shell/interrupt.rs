@@ -34,13 +34,15 @@ pub(super) fn is_pause() -> bool {
 }
 
 extern "C" fn handle(signal: libc::c_int) {
-    IS_PAUSE.store(signal == libc::SIGQUIT, Ordering::Relaxed);
-    IS_RAISED.store(true, Ordering::Relaxed);
     let thread = THREAD.load(Ordering::Relaxed);
     // SAFETY: Both calls are allowed in a handler. The process ends when that thread does.
     unsafe {
+        // Only that thread raises the flag, or one key could raise it twice.
         if libc::pthread_self() != thread {
             libc::pthread_kill(thread, signal);
+            return;
         }
     }
+    IS_PAUSE.store(signal == libc::SIGQUIT, Ordering::Relaxed);
+    IS_RAISED.store(true, Ordering::Relaxed);
 }

@@ -75,6 +75,21 @@ fn a_paused_task_can_be_inspected_continued_and_traced() {
 }
 
 #[test]
+fn ctrl_c_at_a_question_ends_the_task_on_any_terminal() {
+    let scratch = Scratch::with(&[("spin.kl1", SPIN)]);
+    for kind in ["xterm", "dumb"] {
+        let mut terminal = Terminal::start(&scratch, kind);
+        terminal.expect("?- ");
+        terminal.press("comp(spin); setenv(reduction, none); spin:forever.\r");
+        terminal.expect("spinning\n");
+        terminal.press("\x1c");
+        terminal.expect("help)? ");
+        terminal.press("\x03");
+        terminal.expect("the task is aborted");
+    }
+}
+
+#[test]
 fn ctrl_c_at_the_tracer_ends_the_task() {
     let scratch = Scratch::with(&[("spin.kl1", SPIN)]);
     let mut terminal = start(&scratch);

@@ -69,7 +69,7 @@ impl Task<'_> {
             return self.shell.print(format!("Cycle {number}\n{goals}"));
         }
         loop {
-            let answer = self.shell.input.ask(&format!("Cycle {number}; function (h for help)? "));
+            let answer = self.shell.ask(&format!("Cycle {number}; function (h for help)? "));
             let machine = self.shell.machine();
             match answer.as_deref() {
                 Some("") => return,
@@ -93,7 +93,7 @@ impl Task<'_> {
     }
 
     fn accept_command(&mut self) -> Done {
-        let text = self.shell.input.ask("| :- ").unwrap_or_default();
+        let text = self.shell.ask("| :- ").unwrap_or_default();
         if let Some(line) = self.shell.read_line(text.as_bytes(), Origin::Prompt)? {
             let mut step = Step::of(line);
             self.advance(&mut step)?;
@@ -106,7 +106,7 @@ impl Task<'_> {
     pub(super) fn may_go_on(&mut self) -> bool {
         self.shell.print("");
         let question = "The task has reached its reduction limit. Go on? (y)es, (n)o, (a)lways: ";
-        match self.shell.input.ask(question).as_deref() {
+        match self.shell.ask(question).as_deref() {
             Some("y" | "yes") => {}
             Some("a" | "always") => self.is_unlimited = true,
             _ => return false,
@@ -121,7 +121,7 @@ impl Task<'_> {
         let reductions = (self.reductions() - self.first_reduction as i64).max(0);
         self.shell.print(format!("\nThe task has made {reductions} reductions.\n"));
         while self.shell.input.is_terminal() {
-            match self.shell.input.ask("Paused; function (h for help)? ").as_deref() {
+            match self.shell.ask("Paused; function (h for help)? ").as_deref() {
                 Some("" | "c") => break,
                 Some("t") => {
                     self.shell.trace_running_goals();
