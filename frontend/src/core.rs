@@ -178,6 +178,11 @@ impl Term {
         items.iter().chain(tail)
     }
 
+    /// The number of subterms, counting the term itself.
+    pub fn size(&self) -> usize {
+        1 + self.children().map(Term::size).sum::<usize>()
+    }
+
     /// Visits each occurrence of a variable, from the left.
     pub fn for_each_variable(&self, visit: &mut impl FnMut(VarId)) {
         match self {

@@ -18,7 +18,7 @@ use crate::core::{
 };
 use crate::occurrences::Occurrences;
 use crate::{Diagnostic, Severity};
-use unification::{decompose, is_variable, size, substitute};
+use unification::{decompose, is_variable, substitute};
 
 /// Orders the guard of a clause of `owner`. One that can never succeed is reported.
 pub(crate) fn order_guard(clause: &mut Clause, compilation: &mut Compilation, owner: PredId) {
@@ -278,7 +278,7 @@ impl<'f> Flow<'f> {
         let mut positions = self.mentions.remove(&variable).unwrap_or_default();
         positions.sort_unstable();
         positions.dedup();
-        let (size, mut all_copies) = (size(&term), 0);
+        let (size, mut all_copies) = (term.size(), 0);
         for &position in positions.iter().rev() {
             let Some(test) = &mut self.tests[position] else { continue };
             let mut cost = 0;

@@ -29,6 +29,7 @@ mod undefined;
 pub use compilation::{Compiled, compile};
 pub use diagnostic::{Diagnostic, Label, Severity, nearest, render};
 pub use dialect::is_klic_module;
+pub use occurrences::Occurrences;
 pub use options::{Host, Options, Start};
 pub use shape::{atom, callable, elements, indicator, name_and_arity, operands, quoted, shape};
 pub use sources::Sources;

@@ -2,7 +2,8 @@
 
 use crate::core::{Expression, Goal, GoalKind, Guard, GuardKind, Term, VarId};
 
-pub(crate) trait Occurrences {
+/// A part of a clause that has variables.
+pub trait Occurrences {
     /// Visits each occurrence of a variable, from the left.
     fn each_variable(&mut self, visit: &mut impl FnMut(&mut VarId));
 }

@@ -31,6 +31,24 @@ pub(crate) fn moded_arguments<'g>(program: &Program, goal: &'g GoalKind) -> Vec<
     }
 }
 
+/// The terms to which a goal gives a value. That of a unification is its left side.
+pub(crate) fn goal_outputs<'g>(
+    program: &Program,
+    results: &[results::Positions],
+    goal: &'g GoalKind,
+) -> Vec<&'g Term> {
+    match goal {
+        GoalKind::Unify(target, _) | GoalKind::Assign(target, _) => vec![target],
+        GoalKind::Call(callee, arguments) => {
+            results[callee.index()].iter().map(|position| &arguments[position]).collect()
+        }
+        _ => {
+            let arguments = moded_arguments(program, goal).into_iter();
+            arguments.filter(|(mode, _)| *mode == Mode::Output).map(|(_, term)| term).collect()
+        }
+    }
+}
+
 /// The terms in a goal, leaving out an assignment's expression.
 pub(crate) fn goal_terms(goal: &GoalKind) -> Vec<&Term> {
     match goal {
@@ -74,16 +92,11 @@ pub(crate) fn for_each_guard_variable(guard: &GuardKind, visit: &mut impl FnMut(
     }
 }
 
-/// The number of subterms in a term.
-pub(crate) fn term_size(term: &Term) -> usize {
-    1 + term.children().map(term_size).sum::<usize>()
-}
-
 /// A measure of how much code a clause makes.
 pub(crate) fn clause_size(clause: &Clause) -> usize {
     let is_compound = |term: &&Term| !matches!(term, Term::Variable(_));
     let body_terms = clause.body.iter().flat_map(|goal| goal_terms(&goal.kind));
     let terms: usize =
-        clause.head.iter().chain(body_terms).filter(is_compound).map(term_size).sum();
+        clause.head.iter().chain(body_terms).filter(is_compound).map(Term::size).sum();
     1 + terms + 2 * clause.guard.len() + 3 * clause.body.len()
 }

@@ -249,7 +249,7 @@ impl Network {
             suppliers: vec![Vec::new(); goals.len()],
         };
         for variable in variables {
-            let waiters = Hook(variable.address().get()).waiters();
+            let waiters = Hook::of(variable).waiters();
             let waiters: FxHashSet<usize> =
                 waiters.filter_map(|goal| index_of.get(&goal).copied()).collect();
             // The library holds what it is to print, but never binds it.

@@ -130,6 +130,12 @@ pub(crate) struct Hook(pub(crate) u64);
 impl Hook {
     pub(crate) const NONE: Hook = Hook(HOOK);
 
+    /// What the cell of a variable holds, which is a hook unless the variable is bound.
+    #[inline(always)]
+    pub(crate) fn of(variable: Term) -> Hook {
+        Hook(variable.address().get())
+    }
+
     #[inline(always)]
     pub(crate) fn to(record: Address) -> Hook {
         Hook(record.0 << DETAIL_SHIFT | HOOK)

@@ -77,7 +77,7 @@ impl Machine {
         if !is_own(input, REFERENCE) || !is_own(list, LIST) {
             return None;
         }
-        let (hook, rest) = (Hook(input.address().get()), list.address().at(1).term());
+        let (hook, rest) = (Hook::of(input), list.address().at(1).term());
         let goal = Goal(hook.target());
         let is_simple = self.heap.has_room_at(young)
             && hook.0 & KIND_MASK == HOOK
@@ -96,7 +96,7 @@ impl Machine {
         if !is_own(output, REFERENCE) {
             return None;
         }
-        let reader = Hook(output.address().get());
+        let reader = Hook::of(output);
         if reader != Hook::NONE && !(reader.0 & KIND_MASK == HOOK && self.wake_sole_waiter(reader))
         {
             return None;

@@ -154,15 +154,15 @@ impl Machine {
             _ if left.is(right) => return true,
             // Goals that wait on both are woken, since the two being one may let them commit.
             // A watcher moves on to the other variable, whose daemons are left undisturbed.
-            _ if Hook(right.address().get()) != Hook::NONE
-                && (Hook(left.address().get()).waiters().next().is_none()
-                    || Hook(left.address().get()).watcher().is_some()) =>
+            _ if Hook::of(right) != Hook::NONE
+                && (Hook::of(left).waiters().next().is_none()
+                    || Hook::of(left).watcher().is_some()) =>
             {
                 (left, right)
             }
             _ => (right, left),
         };
-        let hook = Hook(variable.address().get());
+        let hook = Hook::of(variable);
         let is_examined = hook != Hook::NONE && self.finds_deadlocks_eagerly();
         if is_examined && self.examine_binding(variable, value, site) {
             return true;

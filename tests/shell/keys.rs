@@ -19,6 +19,12 @@ fn start(scratch: &Scratch) -> Terminal {
     terminal
 }
 
+/// Starts an endless task, and waits until it runs.
+fn spin(terminal: &mut Terminal) {
+    terminal.press("comp(spin); setenv(reduction, none); spin:forever.\r");
+    terminal.expect("spinning\n");
+}
+
 fn enter(terminal: &mut Terminal, keys: &str, answer: &str) {
     terminal.press(keys);
     terminal.expect(answer);
@@ -56,8 +62,7 @@ fn ctrl_c_ends_a_task_and_closes_its_files() {
 fn a_paused_task_can_be_inspected_continued_and_traced() {
     let scratch = Scratch::with(&[("spin.kl1", SPIN)]);
     let mut terminal = start(&scratch);
-    terminal.press("comp(spin); setenv(reduction, none); spin:forever.\r");
-    terminal.expect("spinning\n");
+    spin(&mut terminal);
     for (keys, answer) in [
         ("\x1c", "reductions.\n"),
         ("", "help)? "),
@@ -80,8 +85,7 @@ fn ctrl_c_at_a_question_ends_the_task_on_any_terminal() {
     for kind in ["xterm", "dumb"] {
         let mut terminal = Terminal::start(&scratch, kind);
         terminal.expect("?- ");
-        terminal.press("comp(spin); setenv(reduction, none); spin:forever.\r");
-        terminal.expect("spinning\n");
+        spin(&mut terminal);
         terminal.press("\x1c");
         terminal.expect("help)? ");
         terminal.press("\x03");

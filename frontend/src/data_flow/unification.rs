@@ -61,10 +61,6 @@ fn cut_list(mut items: Vec<Term>, tail: Term, count: usize) -> Vec<Term> {
     items
 }
 
-pub(super) fn size(term: &Term) -> usize {
-    1 + term.children().map(size).sum::<usize>()
-}
-
 pub(super) fn is_variable(term: &Term) -> bool {
     matches!(term, Term::Variable(_))
 }

@@ -52,9 +52,20 @@ impl CallGraph {
         self.callees[predicate.index()].contains(&predicate)
     }
 
+    /// Whether a predicate calls itself, directly or through others.
+    pub fn is_recursive(&self, predicate: PredId) -> bool {
+        let callees = &self.callees[predicate.index()];
+        callees.iter().any(|&callee| self.are_mutually_recursive(predicate, callee))
+    }
+
+    /// Whether a goal is a call that leads back to the predicate in whose body it stands.
+    pub fn is_recursive_call(&self, owner: PredId, goal: &Goal) -> bool {
+        matches!(goal.kind, GoalKind::Call(callee, _) if self.are_mutually_recursive(owner, callee))
+    }
+
     /// For each clause of a predicate, whether it ends a recursion that does not branch.
     pub fn loop_ends(&self, program: &Program, predicate: PredId) -> Vec<bool> {
-        let is_recursive = |goal: &&Goal| matches!(goal.kind, GoalKind::Call(callee, _) if self.are_mutually_recursive(predicate, callee));
+        let is_recursive = |goal: &&Goal| self.is_recursive_call(predicate, goal);
         let clauses = program[predicate].clauses.iter();
         let calls: Vec<usize> =
             clauses.map(|clause| clause.body.iter().filter(is_recursive).count()).collect();

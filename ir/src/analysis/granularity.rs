@@ -8,12 +8,12 @@
 //! So the processes of a stream network stay together, since each needs what another makes. The
 //! runtime adds a test of its own: the inputs of the goal must be ground and small.
 
-use kl1c_builtins::{BuiltinId, ControlOp, Lowering, Mode};
+use kl1c_builtins::{BuiltinId, ControlOp, Lowering};
 use kl1c_frontend::core::{Clause, GoalKind, GuardKind, PredId, Predicate, Program, Term};
 
 use super::call_graph::{CallGraph, calls_by_name};
 use super::results::Positions;
-use super::{for_each_goal_variable, moded_arguments};
+use super::{for_each_goal_variable, goal_outputs};
 
 /// Dependencies against the order of the text are followed for this many steps.
 const PASSES: usize = 3;
@@ -34,9 +34,7 @@ pub fn infer(program: &Program, graph: &CallGraph, results: &[Positions]) -> Vec
     let leading_to = |test: &dyn Fn(PredId) -> bool| {
         graph.leading_to(program.predicate_ids().filter(|&id| test(id)))
     };
-    let is_long = leading_to(&|id| {
-        graph.callees[id.index()].iter().any(|&callee| graph.are_mutually_recursive(id, callee))
-    });
+    let is_long = leading_to(&|id| graph.is_recursive(id));
     let mut components = vec![Shape::default(); program.predicates.len()];
     for id in program.predicate_ids() {
         let shape = &mut components[graph.component[id.index()] as usize];
@@ -122,20 +120,13 @@ impl Body<'_> {
             });
     }
 
-    /// The terms to which a goal gives a value.
+    /// The terms to which a goal gives a value. A unification may give one to either side.
     fn outputs<'g>(&self, goal: &'g GoalKind) -> Vec<&'g Term> {
         match goal {
             GoalKind::Unify(left, right) => {
                 [left, right].into_iter().filter(|side| matches!(side, Term::Variable(_))).collect()
             }
-            GoalKind::Assign(target, _) => vec![target],
-            GoalKind::Call(callee, arguments) => {
-                self.results[callee.index()].iter().map(|position| &arguments[position]).collect()
-            }
-            _ => {
-                let arguments = moded_arguments(self.program, goal).into_iter();
-                arguments.filter(|(mode, _)| *mode == Mode::Output).map(|(_, term)| term).collect()
-            }
+            _ => goal_outputs(self.program, self.results, goal),
         }
     }
 }

@@ -8,7 +8,6 @@ use rustc_hash::FxHashMap;
 
 use super::ordering::{EQUAL, GREATER, LESS, UNORDERED};
 use super::{Bindings, Case, Guard, Place, PlaceId};
-use crate::analysis::term_size;
 
 /// A pattern with more direct parts than this, and no variable, is compared as a whole.
 const MAX_OPENED_PARTS: usize = 64;
@@ -157,7 +156,7 @@ impl RowMaker<'_> {
     }
 
     fn whole_pattern(&mut self, place: PlaceId, pattern: &Term) {
-        if term_size(pattern) <= MAX_OPENED_TERMS {
+        if pattern.size() <= MAX_OPENED_TERMS {
             return self.pattern(place, pattern);
         }
         let shape = map_variables(pattern, &mut |_| Term::Atom(WILDCARD.into()));

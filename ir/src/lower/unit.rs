@@ -67,11 +67,6 @@ impl<'p> Unit<'p> {
                 results[id.index()].count() + 2 > MAX_RESULTS
                     || shape.plans.iter().any(needs_destinations);
         }
-        let is_recursive = |id: &PredId| {
-            graph.callees[id.index()]
-                .iter()
-                .any(|&callee| graph.are_mutually_recursive(*id, callee))
-        };
         let starts: Vec<PredId> = program.entry.into_iter().chain(settings.goal).collect();
         let is_closed = settings.level >= 2 && !settings.is_open && !settings.debug;
         let linearity = if is_closed {
@@ -81,15 +76,16 @@ impl<'p> Unit<'p> {
         };
         let mut is_hot = vec![settings.is_open; program.predicates.len()];
         graph
-            .reachable(reachable.iter().copied().filter(is_recursive))
+            .reachable(reachable.iter().copied().filter(|&id| graph.is_recursive(id)))
             .into_iter()
             .for_each(|id| is_hot[id.index()] = true);
         let mobility = granularity::infer(program, &graph, &results);
         let number_uses = numbers::infer(program, &graph);
-        let mut likely_floats = float_results::infer(program, &graph, &results, &number_uses);
-        if settings.level == 0 || settings.debug {
-            likely_floats.fill(Positions::default());
-        }
+        let likely_floats = if settings.level == 0 || settings.debug {
+            vec![Positions::default(); program.predicates.len()]
+        } else {
+            float_results::infer(program, &graph, &results, &number_uses)
+        };
         Unit {
             program,
             sources,

@@ -1,12 +1,12 @@
 //! A clause's body before it is ordered: variables that are one have one name, and each new variable
 //! has the goal that writes it.
 
-use kl1c_builtins::Mode;
-use kl1c_frontend::core::{Clause, Expression, Goal, GoalKind, Program, Term, VarId};
+use kl1c_frontend::Occurrences;
+use kl1c_frontend::core::{Clause, Goal, GoalKind, Program, Term, VarId};
 use rustc_hash::FxHashMap;
 
 use crate::analysis::results::{Positions, unexamined_arguments};
-use crate::analysis::{goal_terms, moded_arguments};
+use crate::analysis::{goal_outputs, goal_terms};
 use crate::index::Bindings;
 
 /// A body in the order of the text.
@@ -105,7 +105,7 @@ fn merge_aliases(
     let names: Vec<VarId> =
         (0..names.len() as u32).map(|variable| find(&mut names, VarId(variable))).collect();
     for goal in &mut goals {
-        rename_goal(&mut goal.kind, &names);
+        goal.each_variable(&mut |variable| *variable = names[variable.index()]);
         if let GoalKind::Unify(left, right) = &mut goal.kind
             && as_variable(left).is_none()
         {
@@ -113,45 +113,6 @@ fn merge_aliases(
         }
     }
     (goals, names)
-}
-
-fn rename_goal(goal: &mut GoalKind, names: &[VarId]) {
-    fn term(subject: &mut Term, names: &[VarId]) {
-        match subject {
-            Term::Variable(variable) => *variable = names[variable.index()],
-            Term::List(parts, tail) => {
-                parts.iter_mut().chain([&mut **tail]).for_each(|part| term(part, names))
-            }
-            Term::Functor(_, parts) | Term::Vector(parts) => {
-                parts.iter_mut().for_each(|part| term(part, names))
-            }
-            _ => {}
-        }
-    }
-    fn expression(subject: &mut Expression, names: &[VarId]) {
-        match subject {
-            Expression::Variable(variable, _) => *variable = names[variable.index()],
-            Expression::Apply(_, operands) => {
-                operands.iter_mut().for_each(|operand| expression(operand, names))
-            }
-            _ => {}
-        }
-    }
-    let terms: Vec<&mut Term> = match goal {
-        GoalKind::Unify(left, right) => vec![left, right],
-        GoalKind::Assign(target, value) => {
-            expression(value, names);
-            vec![target]
-        }
-        GoalKind::Spawn(_, arguments, _, operand) => {
-            arguments.iter_mut().chain([operand]).collect()
-        }
-        GoalKind::Builtin(_, arguments)
-        | GoalKind::Foreign(_, arguments)
-        | GoalKind::Call(_, arguments)
-        | GoalKind::External { arguments, .. } => arguments.iter_mut().collect(),
-    };
-    terms.into_iter().for_each(|subject| term(subject, names));
 }
 
 fn choose_writers(
@@ -162,18 +123,7 @@ fn choose_writers(
 ) -> Vec<Option<usize>> {
     let mut writer = vec![None; is_given.len()];
     for (number, goal) in goals.iter().enumerate() {
-        let targets: Vec<&Term> = match &goal.kind {
-            GoalKind::Unify(target, _) | GoalKind::Assign(target, _) => vec![target],
-            GoalKind::Call(callee, arguments) => {
-                results[callee.index()].iter().map(|position| &arguments[position]).collect()
-            }
-            other => moded_arguments(program, other)
-                .into_iter()
-                .filter(|(mode, _)| *mode == Mode::Output)
-                .map(|(_, term)| term)
-                .collect(),
-        };
-        for variable in targets
+        for variable in goal_outputs(program, results, &goal.kind)
             .into_iter()
             .filter_map(as_variable)
             .filter(|variable| !is_given[variable.index()])

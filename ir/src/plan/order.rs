@@ -19,7 +19,7 @@ pub(super) fn order(draft: &Draft, facts: &Facts, own: PredId) -> (Vec<usize>, u
     let mut awaited = vec![0; count];
     let mut readers = vec![Vec::new(); count];
     let mut last_calls = LastCalls { draft, known: vec![None; count] };
-    let is_recursive = |goal: usize| matches!(draft.goals[goal].kind, GoalKind::Call(callee, _) if facts.graph.are_mutually_recursive(own, callee));
+    let is_recursive = |goal: usize| facts.graph.is_recursive_call(own, &draft.goals[goal]);
     for (number, goal) in draft.goals.iter().enumerate() {
         let mut depend = |writer: Option<usize>, is_needed: bool| {
             let Some(writer) = writer.filter(|&writer| writer != number) else { return };

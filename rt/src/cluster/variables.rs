@@ -29,14 +29,10 @@ impl Goal {
     }
 }
 
-fn hook_of(variable: Term) -> Hook {
-    Hook(variable.address().get())
-}
-
 impl Machine {
     /// A reference, for another worker, to an unbound variable.
     pub(super) fn refer_to(&mut self, variable: Term, to: WorkerId) -> (Name, Option<Weight>) {
-        let name = hook_of(variable).watcher().map(Goal::watched_name).unwrap_or_else(|| {
+        let name = Hook::of(variable).watcher().map(Goal::watched_name).unwrap_or_else(|| {
             let name = self.cluster.tables.export(self.cluster.me, variable);
             self.watch(name, variable);
             self.cluster.tally.note_exports(self.cluster.tables.exports.len());
@@ -87,7 +83,7 @@ impl Machine {
         );
         self.count_goals(Context::ROOT.shoen(), -1);
         watcher.set(flag::WAITING | flag::DAEMON | flag::WATCHER);
-        let hook = self.behind(watcher, hook_of(variable));
+        let hook = self.behind(watcher, Hook::of(variable));
         variable.address().set(hook.0);
         if !self.heap.is_young(variable.address()) {
             self.heap.remember(variable.address());
@@ -136,7 +132,7 @@ impl Machine {
         if !term.is_reference() {
             return self.publish(name, term, context);
         }
-        match hook_of(term).watcher() {
+        match Hook::of(term).watcher() {
             Some(other) if other.watched_name() == name => {}
             Some(other) if other.watched_name() < name => self.publish(name, term, context),
             Some(other) => {
@@ -150,7 +146,7 @@ impl Machine {
 
     /// Makes an unbound variable with no watcher the bearer of a name.
     fn rename(&mut self, variable: Term, name: Name) {
-        let waiter = hook_of(variable).waiters().next();
+        let waiter = Hook::of(variable).waiters().next();
         let watcher = self.watch(name, variable);
         let tables = &mut self.cluster.tables;
         if let Some(import) = tables.imports.get_mut(&name) {
@@ -222,7 +218,7 @@ impl Machine {
     /// Does to a watched variable what a goal does that begins to wait for it elsewhere.
     fn demand(&mut self, variable: Term) {
         if let Some(waiter) =
-            hook_of(variable).waiters().nth(1).filter(|waiter| waiter.has(flag::ON_DEMAND))
+            Hook::of(variable).waiters().nth(1).filter(|waiter| waiter.has(flag::ON_DEMAND))
         {
             self.wake_goal(waiter);
         }
@@ -271,7 +267,7 @@ impl Machine {
             return;
         }
         let variable = variable.resolve();
-        let waiter = hook_of(variable).waiters().nth(1);
+        let waiter = Hook::of(variable).waiters().nth(1);
         if readers.iter().any(|&(_, interest)| interest == Interest::Demand)
             || waiter.is_some_and(|waiter| !waiter.has(flag::ON_DEMAND))
         {
@@ -311,7 +307,7 @@ fn forget_name(variable: Term, name: Name) {
     let variable = variable.resolve();
     if variable.is_reference()
         && let Some(watcher) =
-            hook_of(variable).watcher().filter(|watcher| watcher.watched_name() == name)
+            Hook::of(variable).watcher().filter(|watcher| watcher.watched_name() == name)
     {
         watcher.clear(flag::WAITING);
     }

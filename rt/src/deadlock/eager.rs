@@ -87,7 +87,7 @@ enum Other {
 impl Other {
     /// None if the variable may yet be bound through another reference.
     fn of(variable: Term) -> Option<Other> {
-        let hook = Hook(variable.address().get());
+        let hook = Hook::of(variable);
         let mut waiters = hook.waiters();
         match (waiters.next(), waiters.next()) {
             _ if !variable.is_unique() => None,
@@ -190,7 +190,7 @@ impl Machine {
             let Some(term) = pending.pop().map(Term::resolve) else { break };
             match term.view() {
                 _ if !term.is_unique() => {}
-                View::Variable(_) if Hook(term.address().get()).waiters().next().is_none() => {
+                View::Variable(_) if Hook::of(term).waiters().next().is_none() => {
                     term.address().set(void_hook().0);
                 }
                 View::Variable(_) => {

@@ -146,13 +146,18 @@ impl Ready {
         (self.is_plain, self.is_in_order) = (fresh.is_plain && !is_stepped, false);
         if std::mem::replace(&mut self.schedule, schedule) != schedule {
             (self.random, self.displaces_call) = (fresh.random, false);
-            for level in self.others.values_mut().map(Box::as_mut).chain([&mut self.current]) {
+            for level in self.levels() {
                 let goals: Vec<Goal> =
                     level.strands().flat_map(|strand| strand.drain(..).rev()).collect();
                 goals.into_iter().for_each(|goal| level.woken.push(goal));
                 (level.aside, level.interrupted, level.floor) = Default::default();
             }
         }
+    }
+
+    /// Every level, the running one last.
+    fn levels(&mut self) -> impl Iterator<Item = &mut Level> {
+        self.others.values_mut().map(Box::as_mut).chain([&mut self.current])
     }
 
     fn level_of(&mut self, goal: Goal) -> &mut Level {
@@ -330,8 +335,7 @@ impl Ready {
 
     /// Every ready goal.
     pub(crate) fn goals(&mut self) -> impl Iterator<Item = &mut Goal> {
-        let levels = self.others.values_mut().map(Box::as_mut).chain([&mut self.current]);
-        levels.flat_map(|Level { woken, stack, aside, interrupted, .. }| {
+        self.levels().flat_map(|Level { woken, stack, aside, interrupted, .. }| {
             let waiting = aside.iter_mut().rev().chain(interrupted).flatten();
             waiting.chain(woken.goals().iter_mut().rev()).chain(stack)
         })
@@ -360,7 +364,7 @@ impl Ready {
 
     /// Drops the goals that fail a test.
     pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
-        for level in self.others.values_mut().map(Box::as_mut).chain([&mut self.current]) {
+        for level in self.levels() {
             level.floor = 0;
             level.woken.retain(&keep);
             level.strands().for_each(|strand| strand.retain(|&goal| keep(goal)));

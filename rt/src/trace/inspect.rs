@@ -30,7 +30,7 @@ pub(super) fn variable_state(printer: &Printer, shown: Goal, variable: Term) -> 
     if !variable.is_reference() {
         return format!("bound to {name}\n");
     }
-    let waiters: Vec<Goal> = Hook(variable.address().get()).waiters().collect();
+    let waiters: Vec<Goal> = Hook::of(variable).waiters().collect();
     let state = match waiters[..] {
         [] => "UNDEF: no goal waits for it",
         _ if waiters.iter().any(|goal| goal.has(flag::MERGER)) => "MGHOK: a merger reads it",
