@@ -262,7 +262,7 @@ impl Machine {
             }
             Stop::Blocked(wait) => {
                 let goal = self.goal_from_slots(site);
-                return self.blocked.push((wait, goal));
+                return self.block(goal, wait);
             }
             Stop::Elsewhere => {
                 let goal = self.goal_from_slots(site);

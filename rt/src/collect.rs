@@ -86,9 +86,8 @@ impl Machine {
 
     /// Hands every root to the copier, and returns how many there are.
     fn trace_roots(&mut self, copier: &mut Copier) -> u64 {
-        let mut count = 0;
-        let blocked = self.blocked.iter_mut().map(|(_, goal)| goal);
-        let goals = self.ready.goals().chain(blocked).chain(&mut self.deferred);
+        let mut count = self.trace_blocked(copier);
+        let goals = self.ready.goals().chain(&mut self.deferred);
         for goal in goals.chain(&mut self.postmortem) {
             copier.goal(goal);
             count += 1;

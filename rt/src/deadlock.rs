@@ -170,9 +170,7 @@ impl Machine {
         }
         let mut goals = [stuck, waiting].concat();
         goals.extend(self.shoens.parked());
-        goals.extend(
-            self.blocked.iter().map(|&(_, goal)| goal).filter(|goal| !goal.code().is_library()),
-        );
+        goals.extend(self.blocked.goals().filter(|goal| !goal.code().is_library()));
         Some(match goals.iter().all(is_idle_merger) {
             true => Outcome::Finished,
             false => Outcome::Deadlock(format!("error: {}", report::deadlock::describe(&goals))),

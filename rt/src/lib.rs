@@ -7,6 +7,7 @@ pub mod abi;
 mod allocator;
 mod array;
 mod atom;
+mod blocked;
 pub mod builtin;
 mod cluster;
 mod collect;

@@ -5,9 +5,10 @@ use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 
 use crate::abi::{Code, Exchange, MAX_SLOTS, Registers};
+use crate::blocked::Blocked;
 use crate::cluster::Cluster;
 use crate::deadlock::Waiters;
-use crate::devices::{Devices, Wait};
+use crate::devices::Devices;
 use crate::exception::Exception;
 use crate::goal::{Context, Goal, MAX_PRIORITY, ShoenId};
 use crate::heap::Heap;
@@ -55,7 +56,7 @@ pub struct Machine {
     /// Goals of the running reduction that found no fuel, in the order of their calls.
     pub(crate) deferred: Vec<Goal>,
     /// Goals that wait for the outside world.
-    pub(crate) blocked: Vec<(Wait, Goal)>,
+    pub(crate) blocked: Blocked,
     pub(crate) waiters: Waiters,
     pub(crate) watch: Watch,
     pub(crate) shoens: Shoens,
@@ -145,7 +146,7 @@ impl Machine {
             goal_change: 0,
             spare_goal: Goal::NONE,
             deferred: Vec::new(),
-            blocked: Vec::new(),
+            blocked: Blocked::default(),
             waiters: Waiters::default(),
             watch: Watch::default(),
             shoens: Shoens::new(),

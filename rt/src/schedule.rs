@@ -6,7 +6,6 @@ pub(crate) mod queue;
 pub(crate) mod turns;
 
 use crate::abi::Code;
-use crate::devices::Wait;
 use crate::goal::{Context, Goal, MAX_PRIORITY, ShoenId};
 use crate::machine::{Ending, Machine, Outcome};
 use crate::term::Term;
@@ -61,7 +60,7 @@ impl Machine {
     }
 
     #[inline(never)]
-    fn dispatch(&mut self, goal: Goal) {
+    pub(crate) fn dispatch(&mut self, goal: Goal) {
         if !self.ready.is_yielding() {
             self.heap.end_postponement();
         }
@@ -113,7 +112,7 @@ impl Machine {
     }
 
     /// Does what cannot be done with native frames alive.
-    fn attend(&mut self) -> Option<Outcome> {
+    pub(crate) fn attend(&mut self) -> Option<Outcome> {
         self.spare_goal = Goal::NONE;
         if !self.deferred.is_empty() {
             self.ready.push_unfinished(&mut self.deferred);
@@ -158,7 +157,7 @@ impl Machine {
             }
             // A timer or a signal is worth waiting for only if some goal is left for it to wake.
             let may_wake = !self.blocked.is_empty() && self.waiters.listed().next().is_some();
-            if may_wake || self.blocked.iter().any(|(wait, _)| wait.keeps_alive()) {
+            if may_wake || self.blocked.keeps_alive() {
                 if !self.search_before_sleeping() {
                     self.poll_devices(true);
                 }
@@ -169,33 +168,13 @@ impl Machine {
         if self.needs_attention { self.attend() } else { None }
     }
 
-    /// Makes ready the blocked goals that can go on, first waiting for one if `block` is set.
-    pub(crate) fn poll_devices(&mut self, block: bool) {
-        if !self.blocked.is_empty() {
-            self.poll_devices_or(block, []);
-        }
-    }
-
-    /// The same, but the wait also ends with any of the `alarms`.
-    pub(crate) fn poll_devices_or(&mut self, block: bool, alarms: impl IntoIterator<Item = Wait>) {
-        let waits: Vec<_> = self.blocked.iter().map(|(wait, _)| *wait).chain(alarms).collect();
-        let mut ready = self.devices.poll(&waits, block);
-        ready.retain(|&index| index < self.blocked.len());
-
-        ready.iter().for_each(|&index| self.enqueue(self.blocked[index].1));
-        ready.sort_unstable();
-        for index in ready.into_iter().rev() {
-            self.blocked.swap_remove(index);
-        }
-    }
-
     /// Forgets every goal and Sho-en, so that the next run starts afresh.
     pub fn discard_goals(&mut self) {
         self.settle();
         self.ready = queue::Ready::new(self.options.schedule);
         self.waiters.abandon_all();
         self.watch = turns::Watch::default();
-        self.blocked.clear();
+        self.unblock_all();
         self.deferred.clear();
         self.collection_requests.clear();
         self.shoens.reset();

@@ -73,8 +73,7 @@ impl Machine {
             next += 1;
         }
         subtree.into_iter().rev().for_each(|id| self.terminate(id));
-        let shoens = &self.shoens;
-        self.blocked.retain(|(_, goal)| shoens.is_active(goal.context().shoen()));
+        self.unblock_ended();
         self.terminate_if_empty(parent);
     }
 

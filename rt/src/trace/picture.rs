@@ -55,7 +55,7 @@ impl Machine {
     pub(super) fn draw_network(&mut self, running: Option<Goal>) -> Option<String> {
         let mut goals = self.ready_in_order();
         goals.extend(running.filter(|goal| !goals.contains(goal)));
-        goals.extend(self.blocked.iter().map(|&(_, goal)| goal).chain(self.shoens.parked()));
+        goals.extend(self.blocked.goals().chain(self.shoens.parked()));
         let stuck =
             self.waiters.stuck.iter().filter(|goal| goal.has(flag::WAITING | flag::STRANDED));
         goals.extend(self.waiters.listed().chain(stuck.copied()));
