@@ -1,7 +1,7 @@
 //! The goals that wait for the outside world: for input, room for output, a time or a signal.
 
 use crate::devices::Wait;
-use crate::goal::Goal;
+use crate::goal::{Goal, ShoenId};
 use crate::heap::copy::Copier;
 use crate::machine::Machine;
 
@@ -63,6 +63,11 @@ impl Machine {
     pub(crate) fn unblock_ended(&mut self) {
         let shoens = &self.shoens;
         self.blocked.goals.retain(|(_, goal)| shoens.is_active(goal.context().shoen()));
+    }
+
+    /// Forgets the blocked goals of a Sho-en that has ended.
+    pub(crate) fn release_devices(&mut self, id: ShoenId) {
+        self.blocked.goals.retain(|(_, goal)| goal.context().shoen() != id);
     }
 
     /// Forgets every blocked goal.
