@@ -1,21 +1,18 @@
 //! Checks both back ends against a reference interpreter, on programs that are made up from seeds.
 //!
-//! A program must print the same and make as many reductions, under every schedule and with the
-//! collector under stress. One that does not is saved, and the failure names the file.
-//!
-//! | Variable | Sets |
-//! | --- | --- |
-//! | `KL1C_TEST_OPTIONS` | Run-time options to add to every run, such as `--workers=4` |
-//! | `KL1C_TEST_SEED` | The first seed |
-//! | `KL1C_TEST_SECONDS` | How long the long run lasts |
+//! A program must print the same and make as many reductions, at every level, under every schedule
+//! and with the collector under stress. One that does not is saved, and the failure names its
+//! folder. `docs/testing.md` lists the variables that steer a run.
 
 mod generate;
 mod interpreter;
 mod sabotage;
 #[path = "../support/mod.rs"]
 mod support;
+mod trial;
 mod value;
 
+use std::fs;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -24,24 +21,25 @@ use kl1c::cli::LanguageOptions;
 use kl1c::inputs::{Checked, Inputs, Request, SourceFile};
 use kl1c_frontend::render;
 
+use crate::generate::{Feature, Program};
 use crate::interpreter::Outcome;
-use crate::support::{Backend, Case, check_in_parallel};
+use crate::support::{Case, check_in_parallel};
+use crate::trial::Trial;
 
-const SHORT_RUN_SEEDS: u64 = 64;
+const SHORT_RUN_SEEDS: u64 = 240;
 
 #[test]
 fn short_run() {
-    let first = setting("KL1C_TEST_SEED").unwrap_or(0);
-    let finished = compare(first..first + SHORT_RUN_SEEDS, &Backend::ALL, "");
-    assert!(finished > SHORT_RUN_SEEDS / 2, "only {finished} programs run to their end");
+    let seeds = seeds(SHORT_RUN_SEEDS);
+    let count = seeds.len() as u64;
+    let finished = compare(seeds.into_iter(), |_| 1);
+    assert!(finished > count / 2, "only {finished} programs run to their end");
 }
 
 #[test]
 fn several_workers() {
-    let first = setting("KL1C_TEST_SEED").unwrap_or(0);
-    let middle = first + SHORT_RUN_SEEDS / 2;
-    assert!(compare(first..middle, &[Backend::Jit], "--workers=2") > 0);
-    assert!(compare(middle..first + SHORT_RUN_SEEDS, &[Backend::Jit], "--workers=4") > 0);
+    let seeds = seeds(SHORT_RUN_SEEDS / 2).into_iter();
+    assert!(compare(seeds, |seed| if seed % 16 < 8 { 2 } else { 4 }) > 0);
 }
 
 #[test]
@@ -50,68 +48,94 @@ fn long_run() {
     let first = setting("KL1C_TEST_SEED").unwrap_or_else(|| fastrand::u64(..1 << 40));
     let (start, seconds) = (Instant::now(), setting("KL1C_TEST_SECONDS").unwrap_or(600));
     println!("The first seed is {first}.");
-    let seeds = (first..).take_while(|_| start.elapsed().as_secs() < seconds);
-    let finished = compare(seeds, &[&Backend::ALL[..], &[Backend::Llvm(1)]].concat(), "");
+    let seeds = seeds_from(first).take_while(|_| start.elapsed().as_secs() < seconds);
+    let finished = compare(seeds, |_| 1);
     println!("{finished} programs ran to their end, and agreed with the reference.");
 }
 
-/// Tries the program of each seed. Returns how many end with no goal having failed.
-fn compare(seeds: impl Iterator<Item = u64> + Send, backends: &[Backend], workers: &str) -> u64 {
+/// The seeds of a run that has so many by default.
+fn seeds(count: u64) -> Vec<u64> {
+    let count = setting("KL1C_TEST_COUNT").unwrap_or(count);
+    seeds_from(setting("KL1C_TEST_SEED").unwrap_or(0)).take(count as usize).collect()
+}
+
+/// The seeds from one on, or those of them whose programs have the feature that is asked for.
+fn seeds_from(first: u64) -> impl Iterator<Item = u64> {
+    let wanted = std::env::var("KL1C_TEST_FEATURE").ok().map(|name| {
+        Feature::named(&name).unwrap_or_else(|| panic!("KL1C_TEST_FEATURE: {name} is no feature"))
+    });
+    (first..).filter(move |&seed| {
+        wanted.is_none_or(|wanted| generate::program(seed).features.contains(&wanted))
+    })
+}
+
+/// Tries the program of each seed on so many workers. Returns how many end with no goal failing.
+fn compare(seeds: impl Iterator<Item = u64> + Send, workers: impl Fn(u64) -> u32 + Sync) -> u64 {
     let extra = std::env::var("KL1C_TEST_OPTIONS").unwrap_or_default();
     let finished = AtomicU64::new(0);
     check_in_parallel(seeds, |seed| {
-        let Some(case) = case(seed) else { return Vec::new() };
-        let options = [
-            String::new(),
-            "--gc-stress".into(),
-            format!("--schedule=random:{seed} --gc-stress"),
-            format!("--schedule=bounded:{} --heap=4k", 1 + seed % 7),
-        ];
-        let options = options.map(|options| format!("{options} {workers} {extra}"));
-        let options = options.each_ref().map(String::as_str);
-        if options[0].contains("--workers") && generate::needs_one_worker(seed) {
+        let program = generate::program(seed);
+        let options = match workers(seed) {
+            1 => extra.clone(),
+            workers => format!("--workers={workers} {extra}"),
+        };
+        if options.contains("--workers") && program.needs_one_worker {
             return Vec::new();
         }
+        let Some(case) = case(&program) else { return Vec::new() };
         finished.fetch_add(u64::from(case.status == 0), Ordering::Relaxed);
-        let mut faults = backends.iter().flat_map(|&backend| case.faults(backend, &options));
-        faults.next().map(|fault| saved(seed, &fault)).into_iter().collect()
+        let trial = Trial::of(&program, &options);
+        let Some(fault) = trial.fault(&case) else { return Vec::new() };
+        let expected = ("expected", case.output.unwrap_or_default());
+        let fault = saved(&program, &fault, &[expected, ("run.sh", trial.script().into())]);
+        // A long run may be cut short.
+        println!("{fault}");
+        vec![fault.lines().next().unwrap().to_owned()]
     });
     finished.into_inner()
 }
 
-/// The program of a seed with what the reference makes of it, unless it is unfit for a test.
-fn case(seed: u64) -> Option<Case> {
-    let source = generate::program(seed);
-    let outcome = kl1c_rt::on_large_stack(|| interpreter::run(&check(seed, &source).program));
-    let files = vec![("main.kl1".into(), source.into())];
-    let case = Case { name: format!("seed {seed}"), files, ..Case::default() };
-    match outcome.unwrap() {
-        Outcome::Finished { output, reductions } => {
-            Some(Case { output: Some(output), reductions: Some(reductions), ..case })
+/// A program with what the reference makes of it, unless it is unfit for a test.
+fn case(program: &Program) -> Option<Case> {
+    let name = format!("seed {}", program.seed);
+    let case = Case { name, files: trial::files(program), ..Case::default() };
+    match interpret(program) {
+        Outcome::Finished { output, reductions, .. } => {
+            let output = Some(trial::sorted_lines(&output));
+            Some(Case { output, reductions: Some(reductions), ..case })
         }
         Outcome::Failed => Some(Case { status: 1, ..case }),
-        Outcome::Deadlocked => panic!("{}", saved(seed, "the reference ends in deadlock")),
+        Outcome::Deadlocked => panic!("{}", saved(program, "the reference ends in deadlock", &[])),
         Outcome::Unfit => None,
     }
 }
 
+fn interpret(program: &Program) -> Outcome {
+    kl1c_rt::on_large_stack(|| interpreter::run(&check(program).program)).unwrap()
+}
+
 /// Runs the front end.
-fn check(seed: u64, source: &str) -> Checked {
+fn check(program: &Program) -> Checked {
     let mut inputs = Inputs::default();
-    let (path, bytes) = ("main.kl1".into(), source.into());
-    inputs.sources.push(SourceFile { path, bytes, ..SourceFile::default() });
+    for source in &program.sources {
+        let (path, bytes) = (format!("{}.kl1", source.name), source.kl1.clone().into());
+        inputs.sources.push(SourceFile { path, bytes, ..SourceFile::default() });
+    }
     let (sources, compiled) = inputs.analyse(&Request::program(None), &LanguageOptions::default());
     if let Some(error) = compiled.diagnostics.iter().find(|diagnostic| diagnostic.is_error()) {
-        panic!("{}", saved(seed, &render(error, &sources, false)));
+        panic!("{}", saved(program, &render(error, &sources, false), &[]));
     }
     Checked { program: compiled.program.unwrap(), sources, goal: None }
 }
 
-/// Saves the program of a seed, and adds its path to a message.
-fn saved(seed: u64, message: &str) -> String {
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("seed{seed}.kl1"));
-    std::fs::write(&path, generate::program(seed)).unwrap();
-    format!("{}: {message}", path.display())
+/// Saves a program with some more files, and adds their folder and its features to a message.
+fn saved(program: &Program, message: &str, more: &[(&str, Vec<u8>)]) -> String {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("seed{}", program.seed));
+    fs::create_dir_all(&folder).unwrap();
+    let save = |name: &str, contents: &[u8]| fs::write(folder.join(name), contents).unwrap();
+    trial::files(program).iter().for_each(|(name, contents)| save(name, contents));
+    more.iter().for_each(|(name, contents)| save(name, contents));
+    format!("{} {:?}: {message}", folder.display(), program.features)
 }
 
 fn setting(name: &str) -> Option<u64> {

@@ -7,7 +7,9 @@ use std::process::Command;
 use kl1c::jit::System;
 use kl1c_ir::{Sabotage, Settings};
 
+use crate::generate::Feature;
 use crate::support::{Case, finish};
+use crate::trial::sorted_lines;
 use crate::{SHORT_RUN_SEEDS, case, check, generate, setting};
 
 /// Tells a child which program to run.
@@ -34,7 +36,11 @@ fn is_caught(sabotage: Sabotage) {
         let sabotage = (setting(IS_SABOTAGED) == Some(1)).then_some(sabotage);
         std::process::exit(kl1c_rt::on_large_stack(|| run(seed, sabotage, gc_stress)).unwrap());
     }
-    let mut cases = (0..SHORT_RUN_SEEDS).filter_map(|seed| Some((seed, case(seed)?)));
+    // The child compiles no C, and may run under stress, which a deep recursion would make slow.
+    let is_plain = |feature: &Feature| !matches!(feature, Feature::OwnC | Feature::Returns);
+    let programs = (0..SHORT_RUN_SEEDS).map(generate::program);
+    let programs = programs.filter(|program| program.features.iter().all(is_plain));
+    let mut cases = programs.filter_map(|program| Some((program.seed, case(&program)?)));
     let caught = cases.find(|(seed, case)| fault_in_child(*seed, case, true).is_some());
     let (seed, case) = caught.unwrap_or_else(|| panic!("no program notices {sabotage:?}"));
     assert_eq!(fault_in_child(seed, &case, false), None, "the sabotage is not the cause");
@@ -51,6 +57,7 @@ fn fault_in_child(seed: u64, case: &Case, is_sabotaged: bool) -> Option<String> 
     let mut finished = finish(&mut child, b"");
     let start = finished.stdout.windows(MARKER.len()).position(|text| text == MARKER);
     finished.stdout.drain(..start.expect("the child has not started the program") + MARKER.len());
+    finished.stdout = sorted_lines(&finished.stdout);
     case.fault(&finished)
 }
 
@@ -59,7 +66,7 @@ fn run(seed: u64, sabotage: Option<Sabotage>, gc_stress: bool) -> i32 {
     let options = kl1c_rt::Options { gc_stress, stats: true, ..Default::default() };
     let settings = Settings { level: 2, sabotage, ..Settings::default() };
     let mut system = System::new(options, Vec::new(), settings).unwrap();
-    let unit = system.compile(&check(seed, &generate::program(seed)), false).unwrap();
+    let unit = system.compile(&check(&generate::program(seed)), false).unwrap();
     println!("{}", str::from_utf8(MARKER).unwrap().trim_end());
     system.machine.spawn(unit.entry().unwrap(), &[]);
     let outcome = system.machine.run();

@@ -24,6 +24,22 @@ pub enum Shape {
     Vector,
 }
 
+impl Shape {
+    /// Whether terms of these shapes can unify. A NaN unifies with one that has the same bits.
+    pub fn is(&self, other: &Shape) -> bool {
+        match (self, other) {
+            (Shape::Number(Number::Float(x)), Shape::Number(Number::Float(y))) => {
+                x == y || x.to_bits() == y.to_bits()
+            }
+            _ => self == other,
+        }
+    }
+
+    pub fn is_named(&self, name: &Name) -> bool {
+        matches!(self, Shape::Named(own) if own == name)
+    }
+}
+
 #[derive(Default)]
 pub struct Variable {
     pub value: OnceCell<Value>,
@@ -40,8 +56,24 @@ impl Value {
         Value::Bound(shape, Rc::new([]))
     }
 
+    pub fn number(number: Number) -> Value {
+        Value::constant(Shape::Number(number))
+    }
+
     pub fn integer(value: i64) -> Value {
-        Value::constant(Shape::Number(Number::Integer(value)))
+        Value::number(Number::Integer(value))
+    }
+
+    pub fn atom(name: impl Into<Name>) -> Value {
+        Value::constant(Shape::Named(name.into()))
+    }
+
+    pub fn string(bytes: impl Into<Rc<[u8]>>) -> Value {
+        Value::constant(Shape::String(bytes.into()))
+    }
+
+    pub fn vector(elements: impl Into<Rc<[Value]>>) -> Value {
+        Value::Bound(Shape::Vector, elements.into())
     }
 
     pub fn cons(head: Value, tail: Value) -> Value {

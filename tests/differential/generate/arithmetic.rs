@@ -61,7 +61,8 @@ impl Generator {
             }
             11 => format!("{}(({}))", self.pick(&["-", "\\", "abs"]), small(&x)),
             12 => format!("{}({x}, {y})", self.pick(&["min", "max"])),
-            _ if self.dialect == Dialect::Ghc => x,
+            _ if let Some(call) = self.foreign_expression(&x) => call,
+            _ if self.dialect == Dialect::Ghc => format!("({x} /\\ (-1))"),
             _ if may_overflow => format!("int({})", self.float_expression(scope, 1, faults)),
             _ => format!("int(sin({}) * 1000.0)", self.float_expression(scope, 1, faults)),
         }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Dialect, Generator, Scope, Type};
+use super::{Feature, Generator, Scope, Type};
 
 /// When a parameter gets its value. Each depends only on those of the roles before it, so a
 /// caller may compute a late input from an output of the very same goal.
@@ -31,6 +31,8 @@ pub(super) enum Slot {
 
 pub(super) struct Signature {
     pub(super) name: String,
+    /// The module that defines it.
+    pub(super) home: usize,
     /// They are in the order of their roles. The first is an input, and the one to recurse on.
     pub(super) parameters: Vec<(Role, Type)>,
     pub(super) slots: Vec<Slot>,
@@ -88,7 +90,8 @@ impl Generator {
         for roles in PHASES {
             self.supply(scope, signature, &mut arguments, roles, depth);
         }
-        let goal = self.goal(scope, &signature.name, signature, arguments) + &self.pragma(8);
+        let goal =
+            self.goal(scope, &signature.name, signature, arguments) + &self.pragma(scope, 15);
         self.add(scope, goal);
     }
 
@@ -118,18 +121,22 @@ impl Generator {
         arguments: Arguments,
     ) -> String {
         let terms: Vec<String> = arguments.into_iter().flatten().collect();
-        self.pack(scope, name, signature, &terms, false)
+        let arguments = self.pack(scope, signature, &terms, false);
+        if self.has(Feature::Apply) && self.chance(20) {
+            let code = self.code(scope, signature.home, name, arguments.len());
+            return format!("apply({code}, {})", self.vector(scope, arguments));
+        }
+        self.call_of(signature.home, name, &arguments)
     }
 
-    /// Writes a head or a goal. A message that is not written in place is unified in the body.
+    /// The arguments of a head or a goal. A message not written in place is unified in the body.
     pub(super) fn pack(
         &mut self,
         scope: &mut Scope,
-        name: &str,
         signature: &Signature,
         terms: &[String],
         is_head: bool,
-    ) -> String {
+    ) -> Vec<String> {
         let arguments = signature.slots.iter().map(|slot| match *slot {
             Slot::Plain(position) => terms[position].clone(),
             Slot::Matched(first, second) | Slot::Unified(first, second) => {
@@ -142,18 +149,7 @@ impl Generator {
                 variable
             }
         });
-        format!("{name}({})", arguments.collect::<Vec<_>>().join(", "))
-    }
-
-    /// So often in a hundred, a pragma that takes a goal out of its turn.
-    pub(super) fn pragma(&mut self, percent: u32) -> String {
-        let dialect = self.dialect;
-        match dialect {
-            _ if !self.chance(percent) => String::new(),
-            _ if self.chance(40) => format!("@node({})", self.rng.u32(0..3)),
-            Dialect::Pdss => format!("@priority(*, {})", self.rng.u32(0..=4096)),
-            _ => format!("@lower_priority({})", self.rng.u32(0..3)),
-        }
+        arguments.collect()
     }
 
     /// The interface of a new predicate that gives a type, and likes what the caller has to hand.
@@ -186,7 +182,8 @@ impl Generator {
                 Some(second) => Slot::Unified(first, second),
             });
         }
-        Signature { name: self.predicate_name(), parameters, slots, loops: 2 - self.loops }
+        let (name, home) = (self.predicate_name(), self.home);
+        Signature { name, home, parameters, slots, loops: 2 - self.loops }
     }
 
     pub(super) fn predicate_name(&mut self) -> String {

@@ -53,6 +53,11 @@ impl Generator {
 
     /// A test of the variables in scope. What it finds out joins the scope.
     pub(super) fn test(&mut self, scope: &mut Scope) -> String {
+        if self.chance(20)
+            && let Some(test) = self.foreign_test(scope).or_else(|| self.builtin_test(scope))
+        {
+            return test;
+        }
         let chosen = self.peek(scope, |_| true).filter(|_| self.chance(60));
         let Some((subject, kind)) = chosen else { return self.arithmetic_test(scope) };
         match (self.rng.u32(0..10), &kind) {

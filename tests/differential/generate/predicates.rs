@@ -31,6 +31,10 @@ struct Passive {
 impl Generator {
     /// Makes a predicate with an output of this type.
     pub(super) fn predicate(&mut self, caller: &Scope, gives: &Type) -> Rc<Signature> {
+        self.in_some_module(|this| this.predicate_here(caller, gives))
+    }
+
+    fn predicate_here(&mut self, caller: &Scope, gives: &Type) -> Rc<Signature> {
         self.room -= 1;
         let is_inductive = |kind: &Type| matches!(kind, Type::List(_) | Type::Tree(_));
         let is_loop = self.loops < 2 && self.chance(65);
@@ -84,7 +88,7 @@ impl Generator {
                 text += &self.clause(signature, [name, callee], passive);
             }
         }
-        self.text += &(text + "\n");
+        self.write(&text);
     }
 
     /// Clauses that overlap, behind a predicate that waits until their inputs are ground.
@@ -102,7 +106,7 @@ impl Generator {
             text += &self.clause(signature, [&inner, &inner], passive);
             text += if left > 0 { self.separator } else { "" };
         }
-        self.text += &(text + "\n");
+        self.write(&text);
     }
 
     /// Makes `name(Count, In, Out)`, which may be given its own output, after one element, as input.
@@ -116,10 +120,10 @@ impl Generator {
         scope.goals.extend([format!("Out = [{next}|Rest]"), format!("Left := {count} - 1")]);
         scope.goals.push(format!("{name}(Left, In, Rest)"));
         let body = self.conjunction(scope.goals);
-        self.text += &format!(
+        self.write(&format!(
             "{name}(0, _, Out) :- true | Out = [].\n\
-             {name}({count}, [{head}|In], Out) :- {count} > 0 |\n    {body}.\n\n"
-        );
+             {name}({count}, [{head}|In], Out) :- {count} > 0 |\n    {body}.\n"
+        ));
         name
     }
 
@@ -221,11 +225,11 @@ impl Generator {
             }
         }
         for arguments in calls {
-            let goal = self.goal(&mut scope, names[1], signature, arguments) + &self.pragma(3);
+            let goal =
+                self.goal(&mut scope, names[1], signature, arguments) + &self.pragma(&scope, 6);
             scope.goals.push(goal);
         }
-        let head = self.pack(&mut scope, names[0], signature, &terms, true);
-        let guard = if tests.is_empty() { "true".into() } else { tests.join(", ") };
-        format!("{head} :- {guard} |\n    {}.\n", self.conjunction(scope.goals))
+        let head = self.pack(&mut scope, signature, &terms, true).join(", ");
+        self.clause_text(&format!("{}({head})", names[0]), &tests, scope.goals)
     }
 }

@@ -12,11 +12,11 @@ impl Generator {
         let element = self.pick(&["X", "f(X, P)", "[X]"]);
         let other = if self.chance(80) { element } else { "P" };
         let passed = if self.chance(80) { "S, Rest" } else { "Rest, S" };
-        self.text += &format!(
+        self.write(&format!(
             "split([], _, S, L) :- true | S = [], L = [end].\n\
              split([X|Xs], P, S, L) :- X {test} P | S = [{element}|Rest], split(Xs, P, Rest, L).\n\
-             split([X|Xs], P, S, L) :- X {opposite} P | L = [{other}|Rest], split(Xs, P, {passed}).\n\n"
-        );
+             split([X|Xs], P, S, L) :- X {opposite} P | L = [{other}|Rest], split(Xs, P, {passed}).\n"
+        ));
         let numbers: Vec<i32> = (0..self.rng.u32(0..12)).map(|_| self.rng.i32(-4..5)).collect();
         let (list, pivot, kind) = (self.variable(), self.rng.i32(-2..3), self.some_type());
         let [small, large] = [(); 2].map(|()| self.declare(scope, &kind));

@@ -28,7 +28,7 @@ impl Generator {
 
     /// Adds goals that give a variable a value of a type.
     pub(super) fn define(&mut self, scope: &mut Scope, target: &str, kind: &Type, depth: u32) {
-        let is_done = match self.rng.u32(0..20) {
+        let is_done = match self.rng.u32(0..24) {
             0..5 => self.call(scope, target, kind, depth),
             5 | 6 if depth > 0 => {
                 self.branch(scope, target, kind, depth - 1);
@@ -36,13 +36,22 @@ impl Generator {
             }
             7..10 => self.extract(scope, target, kind),
             10..18 => self.compute(scope, target, kind, depth),
+            18..20 => self.foreign_goal(scope, target, kind),
+            20 => self.read_priority(scope, target, kind),
+            21 => {
+                self.side_goal(scope);
+                false
+            }
             _ => false,
         };
         if !is_done {
             let value = self.value(scope, kind, depth);
             let goal = match self.rng.u32(0..4) {
                 0 => format!("{value} = {target}"),
-                1 => format!("later({}, {value}, {target}){}", self.rng.u32(0..9), self.pragma(50)),
+                1 => {
+                    let pragma = self.pragma(scope, 70);
+                    format!("later({}, {value}, {target}){pragma}", self.rng.u32(0..9))
+                }
                 _ => format!("{target} = {value}"),
             };
             self.add(scope, goal);
@@ -111,7 +120,7 @@ impl Generator {
     }
 
     /// `ghc` has no notation for vectors.
-    fn vector(&mut self, scope: &mut Scope, elements: Vec<String>) -> String {
+    pub(super) fn vector(&mut self, scope: &mut Scope, elements: Vec<String>) -> String {
         if self.dialect != Dialect::Ghc {
             return format!("{{{}}}", elements.join(", "));
         }
@@ -125,7 +134,11 @@ impl Generator {
     }
 
     /// Adds a goal with one output, and returns that.
-    fn output(&mut self, scope: &mut Scope, goal: impl FnOnce(&str) -> String) -> String {
+    pub(super) fn output(
+        &mut self,
+        scope: &mut Scope,
+        goal: impl FnOnce(&str) -> String,
+    ) -> String {
         let new = self.variable();
         scope.goals.push(goal(&new));
         new
@@ -134,6 +147,7 @@ impl Generator {
     /// Computes a value by arithmetic, an update, a merger or a feedback loop.
     fn compute(&mut self, scope: &mut Scope, target: &str, kind: &Type, depth: u32) -> bool {
         let levels = self.rng.u32(1..4);
+        let faults = if self.may_raise(40) { Faults::Welcome } else { Faults::Avoided };
         let goal = match kind {
             Type::Integer if depth > 0 && self.chance(10) => {
                 let inputs = self.merger_inputs(scope, depth);
@@ -141,13 +155,13 @@ impl Generator {
                 format!("total({merged}, 0, {target})")
             }
             Type::Integer => {
-                format!("{target} := {}", self.integer_expression(scope, levels, Faults::Avoided))
+                format!("{target} := {}", self.integer_expression(scope, levels, faults))
             }
             Type::Count => {
                 format!("{target} := {} /\\ 7", self.integer_expression(scope, 1, Faults::Avoided))
             }
             Type::Float => {
-                format!("{target} $:= {}", self.float_expression(scope, levels, Faults::Avoided))
+                format!("{target} $:= {}", self.float_expression(scope, levels, faults))
             }
             Type::Vector(element, length) if **element == Type::Any && self.chance(30) => {
                 let vector = self.value(scope, kind, depth);
@@ -219,8 +233,11 @@ impl Generator {
         true
     }
 
-    /// A natural number below a limit.
+    /// A natural number below a limit, or where exceptions are handled, now and then another.
     fn index(&mut self, scope: &mut Scope, limit: usize) -> String {
+        if self.may_raise(10) {
+            return self.pick(&[-1, limit as i64, 1000]).to_string();
+        }
         if self.chance(30) {
             return self.rng.usize(..limit).to_string();
         }
