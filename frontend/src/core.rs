@@ -300,10 +300,19 @@ pub use kl1c_builtins::Pragma;
 pub struct Foreign {
     /// Its symbol.
     pub symbol: String,
+    /// The symbol through which it is called instead, if a native module has its code.
+    pub linked_as: Option<String>,
     /// How it is called, and what each argument of the goal is.
     pub signature: ForeignSignature,
     /// Where it was declared or written.
     pub span: Span,
+}
+
+impl Foreign {
+    /// The symbol that compiled code refers to.
+    pub fn linked_symbol(&self) -> &str {
+        self.linked_as.as_ref().unwrap_or(&self.symbol)
+    }
 }
 
 pub use kl1c_builtins::{ForeignArgument, ForeignSignature, ForeignType};

@@ -51,7 +51,7 @@ impl Expander<'_, '_> {
         let (inline_c, sources) = (&mut compilation.inline_c, &*compilation.sources);
         let symbol = inline_c.add_function(module, code, terms.len(), text.span, sources)?;
         let signature = ForeignSignature { arguments, is_inline: true };
-        let id = compilation.add_foreign(Foreign { symbol, signature, span });
+        let id = compilation.add_foreign(Foreign { symbol, linked_as: None, signature, span });
         self.emit_foreign(id, terms, span);
         Ok(())
     }

@@ -27,7 +27,8 @@ pub(super) fn declaration(term: &Term) -> Result<(&Name, Foreign), (&Term, &'sta
     let result = result.filter(|result| !is_void(result)).map(|result| argument(result, true));
     let arguments = inputs.chain(result).collect::<Result<_, _>>()?;
     let signature = ForeignSignature { arguments, is_inline: false };
-    let function = Foreign { symbol: symbol.to_string(), signature, span: term.span };
+    let function =
+        Foreign { symbol: symbol.to_string(), linked_as: None, signature, span: term.span };
     Ok((alias.unwrap_or(symbol), function))
 }
 
