@@ -14,5 +14,6 @@ pub use arithmetic::{ArithmeticOp, Comparison, Domain, Fault, Number, Numbers};
 pub use calls::{ForeignArgument, ForeignSignature, ForeignType, Pragma};
 pub use semantics::Semantics;
 pub use table::{
-    Builtin, BuiltinId, ControlOp, DataOp, DeviceOp, Dialects, Lowering, Mode, Place, TypeTest,
+    Builtin, BuiltinId, ControlOp, DataOp, DeviceOp, Dialects, Flow, Link, Lowering, Mode, Place,
+    TypeTest,
 };

@@ -4,10 +4,14 @@ use crate::{ArithmeticOp, Comparison, Domain};
 
 /// Declares the operations of a topic that the runtime carries out, and their rows.
 ///
-/// A row reads `Operation: place dialects "name(Arguments)" "modes" "help";`.
+/// A row reads `Operation: place dialects "name(Arguments)" "modes" [flows] "help";`. The modes have a
+/// letter for each argument: see [`Mode`]. The flows name each output that may hold a reference to
+/// an input or to a part of one, as in `[Element PartOf Vector, Same Is Vector]`: see [`Link`].
+/// A row with no flows promises that its outputs are atoms, numbers or wholly new terms.
 macro_rules! operations {
     ($(#[$doc:meta])* $topic:ident as $lowering:ident;
-     $($op:ident: $place:ident $dialects:ident $call:literal $modes:literal $help:literal;)*) => {
+     $($op:ident: $place:ident $dialects:ident $call:literal $modes:literal
+       $([$($output:ident $link:ident $input:ident),*])? $help:literal;)*) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum $topic {
@@ -17,6 +21,7 @@ macro_rules! operations {
         pub(super) const ROWS: &[super::Builtin] = &[$(super::Builtin {
             call: $call,
             modes: $modes,
+            flows: &[$($((stringify!($output), super::Link::$link, stringify!($input))),*)?],
             awaited: super::positions($modes, b"+ri"),
             integers: super::positions($modes, b"i"),
             place: super::Place::$place,
@@ -46,6 +51,8 @@ pub struct Builtin {
     pub call: &'static str,
     /// One letter for each argument: see [`Mode`].
     modes: &'static str,
+    /// The names of the output and of the input of each [`Flow`].
+    flows: &'static [(&'static str, Link, &'static str)],
     /// A bit for each argument that the runtime waits for before it starts the operation.
     pub awaited: u16,
     /// A bit for each of those that must be an integer.
@@ -95,19 +102,49 @@ pub enum Dialects {
     Library,
 }
 
-/// How a built-in treats one argument.
+/// How a built-in treats one argument. A guard consumes nothing, since its clause may yet fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
-    /// `+`: waits for the argument, and may keep or update it.
+    /// `+`: waits for the argument and consumes it: it may keep or update it.
     Input,
     /// `r`: waits for the argument and only reads it, so the reference is not duplicated.
     Read,
     /// `i`: waits for the argument, which must be an integer.
     Integer,
-    /// `?`: takes the argument as it is, bound or not.
+    /// `?`: consumes the argument as it is, bound or not.
     Any,
-    /// `-`: unifies the argument with a result.
+    /// `-`: unifies the argument with a result. `n` also says that the result is an integer.
     Output,
+}
+
+/// A way in which an output of a built-in may refer to an input.
+///
+/// Where the input is consumed, the reference moves to the output. Where it is only read, as every
+/// input of a guard is, the output is a second reference. The built-in then marks what it gives as
+/// shared, and the compiler marks the references that the clause has: see Note \[MRB\].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Flow {
+    /// The position of the output, counted from 0.
+    pub output: usize,
+    /// What it has of the input.
+    pub link: Link,
+    /// The position of the input.
+    pub input: usize,
+}
+
+/// What an output may have of an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Link {
+    /// It is the input itself.
+    Is,
+    /// It is an element or an argument of the input.
+    PartOf,
+    /// It is the input after an update, which is made in place if the input is unique.
+    Updates,
+    /// It has the input as an element or an argument.
+    Holds,
+    /// It is a new term in which subterms of the input stand, from any depth.
+    Gathers,
 }
 
 /// How a call of a built-in is compiled.
@@ -165,9 +202,29 @@ impl Builtin {
             b'+' => Mode::Input,
             b'r' => Mode::Read,
             b'i' => Mode::Integer,
-            b'-' => Mode::Output,
+            b'-' | b'n' => Mode::Output,
             _ => Mode::Any,
         })
+    }
+
+    /// Whether the argument at a position is an output that is always an integer.
+    pub fn gives_integer(&self, position: usize) -> bool {
+        self.modes.as_bytes()[position] == b'n'
+    }
+
+    /// Every way in which an output may refer to an input.
+    pub fn flows(&self) -> impl Iterator<Item = Flow> {
+        self.flows.iter().map(|&(output, link, input)| Flow {
+            output: self.position(output),
+            link,
+            input: self.position(input),
+        })
+    }
+
+    /// The position of the argument that the call names so.
+    fn position(&self, name: &str) -> usize {
+        let mut names = self.call.split(['(', ',', ')']).skip(1);
+        names.position(|found| found.trim() == name).expect("a flow names arguments of its row")
     }
 }
 
@@ -217,8 +274,23 @@ mod tests {
         for row in BuiltinId::all().map(BuiltinId::get) {
             let arguments = row.call.matches(['(', ',']).count();
             assert_eq!(arguments, row.arity(), "{}", row.call);
-            assert!(row.modes.chars().all(|mode| "+ri?-".contains(mode)), "{}", row.call);
+            assert!(row.modes.chars().all(|mode| "+ri?-n".contains(mode)), "{}", row.call);
             assert_eq!(row.name().starts_with('$'), row.dialects == Dialects::Library);
+        }
+    }
+
+    #[test]
+    fn every_flow_leads_from_an_input_to_an_output() {
+        for row in BuiltinId::all().map(BuiltinId::get) {
+            let modes: Vec<Mode> = row.modes().collect();
+            for Flow { output, link, input } in row.flows() {
+                assert_eq!(modes[output], Mode::Output, "{}", row.call);
+                assert!(!row.gives_integer(output), "{}", row.call);
+                assert!(!matches!(modes[input], Mode::Output | Mode::Integer), "{}", row.call);
+                if link == Link::Updates {
+                    assert_eq!((row.place, modes[input]), (Place::Body, Mode::Input));
+                }
+            }
         }
     }
 }

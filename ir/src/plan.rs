@@ -30,6 +30,8 @@ pub(crate) struct Plan {
     pub(crate) is_given: Vec<bool>,
     /// How often each variable occurs in goals and results. Only debug code counts arithmetic.
     pub(crate) occurrences: Vec<u32>,
+    /// Whether each variable is private, so that its writer may store into its cell.
+    pub(crate) is_private: Vec<bool>,
     /// How many of the first goals are assignments that need nothing from the others.
     pub(crate) early_assignments: usize,
     /// The last call, if it can be made after all the other goals.
@@ -54,6 +56,7 @@ pub(crate) enum Target {
     /// structure before the predicate returns, so nothing meets the hole.
     Hole(VarId),
     /// It goes into the cell of this variable, which other goals have had but which is still private.
+    /// See Note \[Private\].
     Cell(VarId),
     /// Nothing reads it.
     Nowhere,
@@ -65,10 +68,13 @@ impl Plan {
         let last_call =
             order.iter().rposition(|&goal| matches!(draft.goals[goal].kind, GoalKind::Call(..)));
         let tail = last_call.and_then(|place| as_tail(&draft, facts, &order, place));
+        let is_exposed = privacy::exposed(&draft, facts.results, facts.private, None);
+        let is_private = is_exposed.iter().zip(&draft.writer);
+        let is_private = is_private.map(|(exposed, writer)| !exposed && writer.is_some()).collect();
         let Draft { goals, results, is_given, occurrences, .. } = draft;
         let mut goals: Vec<Option<Goal>> = goals.into_iter().map(Some).collect();
         let goals = order.into_iter().filter_map(|goal| goals[goal].take()).collect();
-        Plan { goals, results, is_given, occurrences, early_assignments, tail }
+        Plan { goals, results, is_given, occurrences, is_private, early_assignments, tail }
     }
 
     /// Whether the tail call leads back to the clause's own predicate.

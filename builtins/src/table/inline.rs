@@ -82,6 +82,7 @@ const fn test(call: Text, dialects: Dialects, test: TypeTest, help: Text) -> Bui
     Builtin {
         call,
         modes: "r",
+        flows: &[],
         awaited: 0,
         integers: 0,
         place: Place::Guard,
@@ -102,6 +103,7 @@ const fn compare(
     Builtin {
         call,
         modes: "rr",
+        flows: &[],
         awaited: 0,
         integers: 0,
         place: Place::Guard,
@@ -120,6 +122,7 @@ const fn binary(call: Text, dialects: Dialects, op: ArithmeticOp, help: Text) ->
     Builtin {
         call,
         modes: "rr-",
+        flows: &[],
         awaited: 0,
         integers: 0,
         place: Place::Both,

@@ -148,6 +148,15 @@ impl<'u, 'p> Lowering<'u, 'p> {
             body.values[variable.index()] = Some(value);
             return;
         }
+        if let Term::Variable(variable) = *target
+            && body.plan.is_private[variable.index()]
+            && body.undefined(target).is_none()
+        {
+            // See Note [Private].
+            let (reference, value) = (self.borrow(body, variable), self.boxed(value));
+            let cell = self.code.and(reference.operand, ADDRESS_MASK);
+            return self.code.store(cell, 0, value.operand);
+        }
         let target = self.build(body, target);
         let (target, value) = (self.boxed(target), self.boxed(value));
         self.unify(target, value, callee);
@@ -303,6 +312,10 @@ impl<'u, 'p> Lowering<'u, 'p> {
             match (part, &mut body) {
                 (Part::Value(value), _) => self.code.store(cell, word_offset(word), value.operand),
                 (Part::Hole(variable), Some(body)) => {
+                    // The search for deadlocks may walk a waiting goal that holds a private cell.
+                    if self.unit.settings.debug {
+                        self.code.store(cell, word_offset(word), 0);
+                    }
                     _ = body
                         .holes
                         .insert(*variable, Some(self.code.add(cell, word_offset(word).into())))

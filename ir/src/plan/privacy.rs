@@ -1,8 +1,22 @@
 //! Finds the variables that stay *private*: they go nowhere but into the clause's results.
 //!
-//! Nothing can look at such a variable, wait on it or bind it before the predicate returns. So a
-//! tail call may store its result straight into the variable's cell. That keeps a loop a loop when
-//! another goal has been handed its output as the tail of a difference list.
+//! Note \[Private\]. A variable that a clause introduces gets a cell if a goal takes it before its
+//! writer has run. If the variable is private, the writer fills that cell with a plain store. That
+//! keeps a loop a loop when another goal has been handed its output as the tail of a difference
+//! list. The store is right, whatever the program's modes, if the cell is then still unbound, no
+//! goal waits on it, and the value is not the cell itself. These hold because:
+//!
+//! - Only a guard, a built-in or a unification can bind a variable or wait on it. Whatever may
+//!   reach one is *exposed*, and so is all that went into the making of an exposed variable. A
+//!   callee may put each of its inputs into each of its results.
+//! - Giving a value to a private variable is never a unification, even if it has a cell. A
+//!   unification could bind the value, which may be another private variable, to the cell.
+//! - A variable that may go into its own value is exposed.
+//! - A call that has to wait leaves its inputs in a record, and a failed one in an exception.
+//!   Neither is used before the stack has unwound, and by then every cell is filled.
+//! - The results of a clause are seen by nothing until it returns, for its caller runs no goal
+//!   meanwhile. A tail call runs after they are stored, so its inputs count as exposed when its
+//!   own results are placed.
 
 use kl1c_frontend::core::{GoalKind, PredId, Program, Term, VarId};
 use rustc_hash::FxHashMap;
@@ -76,6 +90,9 @@ pub(super) fn exposed(
             term.for_each_variable(&mut |variable| list.push(variable));
         }
     }
+    for goal in goals_behind_cycles(draft, &parts) {
+        pending.append(&mut parts[goal]);
+    }
     let mut is_exposed = vec![false; draft.writer.len()];
     while let Some(variable) = pending.pop() {
         is_exposed[variable.index()] = true;
@@ -84,4 +101,19 @@ pub(super) fn exposed(
         }
     }
     is_exposed
+}
+
+/// The goals whose results may come back among their own parts, and those that feed such a goal.
+fn goals_behind_cycles(draft: &Draft, parts: &[Vec<VarId>]) -> Vec<usize> {
+    let writers = |goal: usize| parts[goal].iter().filter_map(|part| draft.writer[part.index()]);
+    let mut readers = vec![0; parts.len()];
+    (0..parts.len()).flat_map(writers).for_each(|writer| readers[writer] += 1);
+    let mut unread: Vec<usize> = (0..parts.len()).filter(|&goal| readers[goal] == 0).collect();
+    while let Some(goal) = unread.pop() {
+        for writer in writers(goal) {
+            readers[writer] -= 1;
+            unread.extend((readers[writer] == 0).then_some(writer));
+        }
+    }
+    (0..parts.len()).filter(|&goal| readers[goal] > 0).collect()
 }
