@@ -242,7 +242,7 @@ impl Lowering<'_, '_> {
         });
         let site = Site {
             target: Some(self.unit.image.append(words)),
-            body: Some(Symbol::Foreign(foreign.symbol.clone())),
+            body: Some(Symbol::Foreign(foreign.linked_symbol().to_owned())),
             name: Some((Atom::NIL, self.unit.image.atom(foreign.symbol.as_bytes()))),
             ..Site::new(CodeKind::Foreign, arguments.len(), foreign.signature.is_inline.into())
         };
