@@ -11,6 +11,7 @@
 //! | [`parcel`] | Copies terms out of one heap and into another |
 //! | [`variables`] | Keeps a variable and its remote references in agreement |
 //! | [`tables`], [`weight`] | Record remote references, and reclaim them |
+//! | [`pressure`] | Has the importers take or release the data that fills a heap |
 //! | [`balance`] | Gives goals to idle workers |
 //! | [`rest`] | Sleeps, and finds that no worker has anything to do |
 //!
@@ -21,6 +22,7 @@ mod goals;
 mod life;
 pub(crate) mod message;
 mod parcel;
+mod pressure;
 mod rest;
 mod tables;
 mod tally;
@@ -32,6 +34,7 @@ use std::collections::VecDeque;
 
 use self::balance::Balance;
 use self::message::{Message, Packet};
+use self::pressure::Pressure;
 use self::rest::{Ledger, Rest};
 use self::tables::Tables;
 use self::tally::Tally;
@@ -68,6 +71,7 @@ pub(crate) struct Cluster {
     backlog: VecDeque<Packet>,
     ledger: Ledger,
     tables: Tables,
+    pressure: Pressure,
     balance: Balance,
     rest: Rest,
     /// What this worker has counted, and on the first, what the others had when they stopped.
@@ -164,8 +168,13 @@ impl Machine {
     pub(crate) fn must_serve_workers(&mut self) -> bool {
         self.send_outboxes();
         self.cluster.has_mail()
-            || self.cluster.tables.has_bindings()
+            || self.has_news_for_workers()
             || self.cluster.balance.is_offer_due(self.fuel.reductions())
+    }
+
+    /// Whether there is something to say that cannot be packed while a goal runs.
+    fn has_news_for_workers(&self) -> bool {
+        self.cluster.tables.has_bindings() || self.shoens.has_unsent_exceptions()
     }
 
     /// Handles the mail, and sends what this worker has to say. No goal may be running.
@@ -173,6 +182,7 @@ impl Machine {
     pub(crate) fn serve_workers(&mut self) {
         self.cluster.fetch_mail();
         self.publish_bindings();
+        self.send_exceptions();
         if !self.cluster.backlog.is_empty() {
             self.within(Context::ROOT, Machine::handle_backlog);
         }
@@ -199,14 +209,20 @@ impl Machine {
         }
     }
 
+    /// Stops early if the nursery fills, so that a flood of goals meets the limit on the heap.
     fn handle_backlog(&mut self) {
         while let Some(Packet { sender, messages }) = self.cluster.backlog.pop_front() {
             for message in messages {
                 self.cluster.ledger.received[sender.index()] += u64::from(message.may_make_work());
                 self.handle(sender, message);
                 self.publish_bindings();
+                self.send_exceptions();
+            }
+            if self.heap.wants_collection() {
+                break;
             }
         }
+        self.relieve_owners();
     }
 
     fn handle(&mut self, sender: WorkerId, message: Message) {
@@ -217,7 +233,7 @@ impl Machine {
             Message::ReadConsole(site) => self.read_console_for(sender, site),
             Message::Variable(name, news) => self.hear_of_variable(sender, name, news),
             Message::Shoen(id, news) => self.hear_of_shoen(sender, id, news),
-            Message::Collect(live_bytes) => self.collect_for_owner(live_bytes),
+            Message::Memory(news) => self.hear_of_memory(sender, news),
             Message::Hungry(verdict) => self.cluster.balance.note_hunger(sender, verdict),
             Message::Fed => self.cluster.balance.note_gift(sender, self.fuel.reductions()),
             Message::Idle(report) => self.cluster.rest.note_report(sender, report),

@@ -60,6 +60,7 @@ impl Machine {
         self.fuel.collected_at = self.fuel.reductions();
         if is_major {
             self.drop_goals_of_ended_shoens();
+            self.disown_goals_of_ended_shoens();
         }
         let young_bytes = self.heap.young_bytes();
         let mut copier = self.heap.begin_collection(is_major);
@@ -77,7 +78,7 @@ impl Machine {
             return self.end_with(Outcome::Failed(format!("error: the heap is corrupt: {fault}")));
         }
         self.report_unreachable(unreachable);
-        if is_major && self.heap.is_over_limit() {
+        if is_major && self.heap.is_over_limit() && !self.is_relieved_by_importers() {
             self.shed_memory();
         } else if is_major {
             self.ask_importers_to_collect();
@@ -112,6 +113,13 @@ impl Machine {
 
     /// Aborts the Sho-en that has grown the heap most, or ends the run if that is the root.
     fn shed_memory(&mut self) {
+        // The goals of an aborted Sho-en may be ready, and so roots, until the scheduler comes to them.
+        let shoens = &self.shoens;
+        let is_active = |goal: Goal| shoens.is_active(goal.context().shoen());
+        if !self.ready.goals().all(|goal| is_active(*goal)) {
+            self.ready.retain(is_active);
+            return self.collect(true);
+        }
         let limit = crate::report::size(self.heap.max_bytes());
         let message = format!("out of memory: the live data has passed the limit of {limit}");
         match self.shoens.largest() {
@@ -121,9 +129,6 @@ impl Machine {
             culprit => {
                 crate::report::complain(&format!("warning: {message}; Sho-en {} is aborted", culprit.0));
                 self.abort_shoen(culprit);
-                // Its goals may be ready, and so roots, until the scheduler has come to them.
-                let shoens = &self.shoens;
-                self.ready.retain(|goal| shoens.is_active(goal.context().shoen()));
                 self.collect(true);
             }
         }

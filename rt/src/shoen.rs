@@ -6,12 +6,14 @@
 mod control;
 pub(crate) mod foster;
 mod lease;
+pub(crate) mod roll;
 
 use kl1c_builtins::Pragma;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::foster::Foster;
+use self::foster::{Foster, UnsentException};
 use self::lease::Leases;
+use self::roll::{Roll, Serial};
 use crate::goal::{Context, Goal, MAX_PRIORITY, Priority, ShoenId};
 use crate::heap::copy::Copier;
 use crate::machine::{Machine, Outcome};
@@ -19,6 +21,19 @@ use crate::term::Term;
 
 /// The whole, of which a priority rate is a share.
 pub(crate) const FULL_RATE: i64 = 4096;
+
+/// Stands for any Sho-en that has ended. No real one has this number.
+pub(crate) const ENDED: ShoenId = ShoenId(u32::MAX);
+
+/// How far a Sho-en has come in its life.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Active,
+    /// Its goals are dropped as they come up, but another worker may still be running some.
+    Aborted,
+    /// It has reported `terminated`.
+    Terminated,
+}
 
 struct Shoen {
     /// The root has none.
@@ -28,7 +43,7 @@ struct Shoen {
     rank: usize,
     /// Whether it has had `start` since the last `stop`.
     is_started: bool,
-    has_terminated: bool,
+    phase: Phase,
     has_control: bool,
     may_report_low: bool,
     structures_are_vectors: bool,
@@ -46,14 +61,18 @@ struct Shoen {
     report: Term,
     /// The goals, its own or from below, that came up while it could not run.
     parked: Vec<Goal>,
-    /// Whether other workers may have foster records of it.
-    has_spread: bool,
+    /// Present if other workers may have foster records of it.
+    serial: Option<Serial>,
     leases: Leases,
     /// Present if this is a foster record. It then has no parent.
     foster: Option<Foster>,
 }
 
 impl Shoen {
+    fn is_active(&self) -> bool {
+        self.phase == Phase::Active
+    }
+
     fn remaining(&self) -> i64 {
         self.allowed.map_or(i64::MAX / 2, |allowed| allowed - self.used)
     }
@@ -69,6 +88,8 @@ pub(crate) struct Shoens {
     goals: i64,
     /// The foster records that hold a lease from a limited Sho-en.
     scarce_leases: FxHashSet<ShoenId>,
+    roll: Roll,
+    unsent: Vec<UnsentException>,
 }
 
 /// What a new Sho-en is made with.
@@ -99,6 +120,8 @@ impl Shoens {
             charged: 0,
             goals: 0,
             scarce_leases: FxHashSet::default(),
+            roll: Roll::default(),
+            unsent: Vec::new(),
         };
         shoens.reset();
         shoens
@@ -107,6 +130,7 @@ impl Shoens {
     /// Leaves only an empty root.
     pub(crate) fn reset(&mut self) {
         self.table.clear();
+        self.roll = Roll::default();
         self.insert(ShoenId::ROOT, None, (0, MAX_PRIORITY), &Charter::BLANK);
     }
 
@@ -127,7 +151,7 @@ impl Shoens {
             children: Vec::new(),
             rank,
             is_started: parent.is_none(),
-            has_terminated: false,
+            phase: Phase::Active,
             has_control: true,
             may_report_low: true,
             structures_are_vectors: charter.structures_are_vectors,
@@ -139,7 +163,7 @@ impl Shoens {
             memory_bytes: 0,
             report: charter.report,
             parked: Vec::new(),
-            has_spread: false,
+            serial: None,
             leases: Leases::default(),
             foster: None,
         };
@@ -151,9 +175,9 @@ impl Shoens {
         self.goals
     }
 
-    /// Whether a Sho-en has not terminated.
+    /// Whether a Sho-en has neither terminated nor been aborted.
     pub(crate) fn is_active(&self, id: ShoenId) -> bool {
-        self.table.get(&id).is_some_and(|shoen| !shoen.has_terminated)
+        self.table.get(&id).is_some_and(Shoen::is_active)
     }
 
     /// A Sho-en and those around it, innermost first.
@@ -169,7 +193,7 @@ impl Shoens {
 
     /// Whether any Sho-en takes exceptions with this tag.
     pub(crate) fn any_takes(&self, tag: u32) -> bool {
-        self.table.values().any(|shoen| shoen.tag & tag != 0 && !shoen.has_terminated)
+        self.table.values().any(|shoen| shoen.tag & tag != 0 && shoen.is_active())
     }
 
     /// The least and the greatest priority in a Sho-en.
@@ -193,7 +217,7 @@ impl Shoens {
         }
         paths.sort();
         let state = |shoen: &Shoen| match shoen.is_started && shoen.remaining() > 0 {
-            _ if shoen.has_terminated => 'A',
+            _ if !shoen.is_active() => 'A',
             true => 'R',
             false => 'S',
         };
@@ -211,7 +235,7 @@ impl Shoens {
 
     /// The active Sho-en that has grown the heap most.
     pub(crate) fn largest(&self) -> ShoenId {
-        let active = self.table.iter().filter(|(_, shoen)| !shoen.has_terminated);
+        let active = self.table.iter().filter(|(_, shoen)| shoen.is_active());
         active
             .max_by_key(|&(id, shoen)| (shoen.memory_bytes, id))
             .map_or(ShoenId::ROOT, |(&id, _)| id)
@@ -229,6 +253,8 @@ impl Shoens {
                 .for_each(|goal| copier.goal(goal));
             count += 1 + shoen.parked.len() as u64;
         }
+        let unsent = self.unsent.iter_mut().flat_map(|exception| &mut exception.arguments);
+        unsent.for_each(|term| copier.term(term));
         count
     }
 }
@@ -249,7 +275,9 @@ impl Machine {
         let (least, _) = self.shoens.bounds(parent);
         let lower = share(least, current, charter.lower_rate);
         let upper = share(current, least, charter.upper_rate).max(lower);
-        while self.shoens.table.contains_key(&ShoenId(self.shoens.last_id)) {
+        while self.shoens.last_id == ENDED.0
+            || self.shoens.table.contains_key(&ShoenId(self.shoens.last_id))
+        {
             self.shoens.last_id = self.shoens.last_id.wrapping_add(1);
         }
         let id = ShoenId(self.shoens.last_id);

@@ -53,8 +53,10 @@ impl Machine {
         for head in heads {
             let own = rest.split_off(..head.arity).expect("a parcel holds its goals' arguments");
             let context = self.let_in(sender, &head.passport);
-            let goal = self.goal_of(head, own, context);
-            self.deferred.push(goal);
+            if self.shoens.is_active(context.shoen()) {
+                let goal = self.goal_of(head, own, context);
+                self.deferred.push(goal);
+            }
             self.uncount_goal(context.shoen());
         }
     }

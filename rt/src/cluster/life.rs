@@ -117,6 +117,7 @@ impl Machine {
     /// In the child of a fork, which has no other workers and must not disturb its parent's.
     pub(crate) fn disown_workers(&mut self) {
         std::mem::forget(self.go_on_alone());
+        self.write_off_leases();
         self.options.workers = None;
     }
 

@@ -10,6 +10,7 @@ use super::weight::Weight;
 use crate::goal::{Priority, ShoenId};
 use crate::machine::Outcome;
 use crate::shoen::foster::Papers;
+use crate::shoen::roll::Serial;
 use crate::unit::CodeName;
 
 /// Declares types that must be serialised to cross between processes.
@@ -43,8 +44,8 @@ on_the_wire! {
         Variable(Name, VariableNews),
         /// Something about a Sho-en that spans workers.
         Shoen(ShoenId, ShoenNews),
-        /// The sender has so many live bytes, which your dead imports may be keeping alive.
-        Collect(u64),
+        /// Something about a heap that exports may be filling.
+        Memory(MemoryNews),
         /// The sender would like a goal, whenever there is one to spare.
         Hungry(Verdict),
         /// The goal that came last answers your hunger.
@@ -73,8 +74,15 @@ on_the_wire! {
     /// The context of work that crosses to another worker.
     pub(crate) struct Passport {
         pub(crate) priority: Priority,
-        /// None for the root Sho-en.
-        pub(crate) papers: Option<Papers>,
+        pub(crate) home: Home,
+    }
+
+    /// The Sho-en to which work belongs.
+    pub(crate) enum Home {
+        Root,
+        Shoen(Papers),
+        /// One that has ended. A binding that it made still holds, but can raise no exception.
+        Ended,
     }
 
     /// What the owner of a variable and an importer say about it.
@@ -93,6 +101,20 @@ on_the_wire! {
         Surplus(Weight),
         /// To the owner: this weight could not be split, and was traded for one of the next series.
         Renew(Weight),
+    }
+
+    /// What the workers say when one has much live data. See [`super::pressure`].
+    pub(crate) enum MemoryNews {
+        /// The sender has so many live bytes, which your imports may be keeping alive.
+        Growing(u64),
+        /// To the first worker: the sender's heap is full. Tell the others.
+        Full,
+        /// This worker's heap is full: release your dead imports, read the others, and answer it.
+        Relieve(WorkerId),
+        /// Answer, to show that you have had all that was sent before.
+        Echo,
+        /// The answer to either.
+        Done,
     }
 
     /// What the workers say about a Sho-en. See [`crate::shoen::foster`].
@@ -115,8 +137,8 @@ on_the_wire! {
         Exception(u32, String, Parcel),
         /// To the first worker: it has filled the sender's heap.
         Abort,
-        /// It has terminated.
-        Ended,
+        /// It has ended: drop its goals, and return your lease.
+        Ended(Serial),
     }
 }
 

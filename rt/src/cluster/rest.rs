@@ -100,7 +100,7 @@ impl Machine {
         if !self.cluster.rest.idlers.is_empty() {
             self.glance_at_imports();
         }
-        self.needs_attention |= self.cluster.tables.has_bindings();
+        self.needs_attention |= self.has_news_for_workers();
         if self.needs_attention {
             return false;
         }

@@ -7,9 +7,9 @@
 use rustc_hash::FxHashMap;
 
 use super::WorkerId;
-use super::message::{Message, VariableNews, on_the_wire};
+use super::message::{VariableNews, on_the_wire};
 use super::weight::{Account, Weight};
-use crate::goal::{Context, Goal, flag};
+use crate::goal::{Context, Goal, Hook, flag};
 use crate::heap::copy::Copier;
 use crate::machine::Machine;
 use crate::term::Term;
@@ -19,8 +19,6 @@ const OWNER_BITS: u32 = 16;
 /// The most workers that names can tell apart.
 #[cfg(feature = "mpi")]
 pub(super) const MAX_WORKERS: usize = 1 << OWNER_BITS;
-/// A worker with more live data than this suspects that dead imports elsewhere hold it.
-const SUSPICIOUS_BYTES: u64 = 4 << 20;
 
 on_the_wire! {
     /// Names a variable on every worker: a serial number, and then its owner. None is used twice.
@@ -60,6 +58,8 @@ pub(super) struct Import {
     pub(super) weight: Option<Weight>,
     /// What the owner has been asked.
     pub(super) interest: Option<Interest>,
+    /// Whether a goal may be waiting for it.
+    pub(super) is_awaited: bool,
 }
 
 /// A worker's exports and imports.
@@ -79,6 +79,12 @@ pub(super) struct Tables {
 impl Tables {
     pub(super) fn has_bindings(&self) -> bool {
         !self.bindings.is_empty()
+    }
+
+    /// Whether any export is bound to something that takes room.
+    pub(super) fn exports_hold_data(&self) -> bool {
+        let mut values = self.exports.values().map(|export| export.variable.resolve());
+        values.any(|value| value.is_pointer() && !value.is_reference())
     }
 
     /// Enters a new export, to which nothing refers yet.
@@ -101,7 +107,7 @@ impl Tables {
                 copier.term(&mut export.variable);
             } else if let Some(import) = self.imports.get_mut(name)
                 && import.watcher.has(flag::WAITING)
-                && import.interest >= Some(Interest::Lazy)
+                && import.is_awaited
             {
                 copier.goal(&mut import.watcher);
             }
@@ -112,6 +118,20 @@ impl Tables {
 }
 
 impl Machine {
+    /// Before a major collection, lets go of what is kept only for Sho-en that have ended.
+    pub(crate) fn disown_goals_of_ended_shoens(&mut self) {
+        let is_active = |goal: &Goal| self.shoens.is_active(goal.context().shoen());
+        self.cluster.rest.idlers.retain(is_active);
+        for import in self.cluster.tables.imports.values_mut().filter(|import| import.is_awaited) {
+            let variable = import.watcher.watched_variable().resolve();
+            if variable.is_reference() {
+                let mut waiters = Hook::of(variable).waiters();
+                import.is_awaited =
+                    waiters.any(|goal| !goal.has(flag::WATCHER) && is_active(&goal));
+            }
+        }
+    }
+
     /// Releases the imports that a collection has not reached, once all else has been traced.
     pub(crate) fn sweep_imports(&mut self, copier: &mut Copier, is_major: bool) {
         copier.drain();
@@ -124,28 +144,9 @@ impl Machine {
                 self.tell_owner(name, VariableNews::Release(weight));
             }
         }
-        if is_major {
-            let Tables { imports, unread, .. } = &mut self.cluster.tables;
+        let Tables { imports, unread, .. } = &mut self.cluster.tables;
+        if is_major || unread.len() > 2 * imports.len() {
             unread.retain(|name| imports.get(name).is_some_and(|import| import.interest.is_none()));
-        }
-    }
-
-    /// After a major collection, asks for others if the exports may hold much that is dead. An idle
-    /// worker would otherwise never find that it has dropped a stream which still grows here.
-    pub(crate) fn ask_importers_to_collect(&mut self) {
-        let live_bytes = self.heap.used_bytes();
-        if live_bytes > SUSPICIOUS_BYTES
-            && !self.cluster.tables.exports.is_empty()
-            && self.cluster.rest.has_worked_since_asking(self.fuel.reductions())
-        {
-            self.cluster.others().for_each(|other| self.send(other, Message::Collect(live_bytes)));
-        }
-    }
-
-    /// Collects, unless that costs more than the collection of the worker that asks.
-    pub(super) fn collect_for_owner(&mut self, its_live_bytes: u64) {
-        if !self.cluster.tables.imports.is_empty() && self.heap.used_bytes() <= its_live_bytes {
-            self.collect(true);
         }
     }
 }

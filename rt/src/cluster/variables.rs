@@ -17,10 +17,11 @@ use crate::goal::{Context, Goal, Hook, flag};
 use crate::layout::LINK;
 use crate::machine::Machine;
 use crate::service::{SERVICE, Service};
+use crate::shoen::ENDED;
 use crate::term::Term;
 
 impl Goal {
-    fn watched_variable(self) -> Term {
+    pub(super) fn watched_variable(self) -> Term {
         self.argument(1)
     }
 
@@ -65,10 +66,8 @@ impl Machine {
         }
         let variable = self.heap.variable().shared();
         let watcher = self.watch(name, variable);
-        self.cluster
-            .tables
-            .imports
-            .insert(name, Import { watcher, weight: Some(weight), interest: None });
+        let import = Import { watcher, weight: Some(weight), interest: None, is_awaited: false };
+        self.cluster.tables.imports.insert(name, import);
         self.cluster.tables.unread.push(name);
         variable
     }
@@ -109,8 +108,9 @@ impl Machine {
     #[cold]
     pub(crate) fn note_binding(&mut self, watcher: Goal) {
         // A Sho-en reports its end while it is still the current one.
-        let is_active = self.shoens.is_active(self.context.shoen());
-        let context = if is_active { self.context } else { Context::ROOT };
+        let id = self.context.shoen();
+        let is_own = id == ENDED || self.shoens.is_active(id);
+        let context = if is_own { self.context } else { Context::ROOT };
         self.count_goals(context.shoen(), 1);
         self.cluster.tables.bindings.push((watcher, context));
         self.needs_attention = true;
@@ -186,10 +186,9 @@ impl Machine {
 
     /// Asks for the value of an import, unless that has been done.
     fn read(&mut self, name: Name, interest: Interest) {
-        if let Some(import) = self.cluster.tables.imports.get_mut(&name)
-            && import.weight.is_some()
-            && import.interest < Some(interest)
-        {
+        let Some(import) = self.cluster.tables.imports.get_mut(&name) else { return };
+        import.is_awaited |= interest >= Interest::Lazy;
+        if import.weight.is_some() && import.interest < Some(interest) {
             import.interest = Some(interest);
             self.tell_owner(name, VariableNews::Read(interest));
         }

@@ -1,6 +1,6 @@
 //! The life of a Sho-en after its start: its control messages, its reports and its end.
 
-use super::Shoen;
+use super::{Phase, Shoen};
 use crate::atom::Atom;
 use crate::goal::{Context, ShoenId};
 use crate::machine::Machine;
@@ -8,25 +8,34 @@ use crate::service::SERVICE;
 use crate::term::Term;
 
 impl Machine {
+    /// Terminates a Sho-en that has nothing left to wait for, and likewise those around it.
     pub(super) fn terminate_if_empty(&mut self, mut id: ShoenId) {
-        while let Some(shoen) = self.shoens.table.get(&id)
-            && let Some(parent) = shoen.parent
-            && !shoen.has_terminated
-            && shoen.children.is_empty()
-            && shoen.goals == 0
-            && (id != self.context.shoen() || self.admitted == Context::NONE)
-        {
-            self.terminate(id);
+        while let Some(parent) = self.terminate_if_due(id) {
             id = parent;
         }
     }
 
-    /// Ends a Sho-en that has no active one inside. Its goals are dropped as they come up.
+    /// Returns the parent of the Sho-en if it has terminated it.
+    fn terminate_if_due(&mut self, id: ShoenId) -> Option<ShoenId> {
+        let shoen = self.shoens.table.get(&id)?;
+        let parent = shoen.parent?;
+        let is_running = id == self.context.shoen() && self.admitted != Context::NONE;
+        let has_no_goals = match shoen.phase {
+            Phase::Active => shoen.goals == 0 && !is_running,
+            Phase::Aborted => true,
+            Phase::Terminated => return None,
+        };
+        (has_no_goals && shoen.children.is_empty() && shoen.leases.are_back()).then(|| {
+            self.terminate(id);
+            parent
+        })
+    }
+
     fn terminate(&mut self, id: ShoenId) {
+        self.end_elsewhere(id);
         let Some(shoen) = self.shoens.table.get_mut(&id) else { return };
-        shoen.has_terminated = true;
-        shoen.parked = Vec::new();
-        let (rank, has_spread) = (shoen.rank, shoen.has_spread);
+        (shoen.phase, shoen.parked) = (Phase::Terminated, Vec::new());
+        let rank = shoen.rank;
         if let Some(parent) = shoen.parent.and_then(|parent| self.shoens.table.get_mut(&parent)) {
             parent.children.swap_remove(rank);
             let moved = parent.children.get(rank).copied();
@@ -34,15 +43,13 @@ impl Machine {
                 moved.rank = rank;
             }
         }
-        if has_spread {
-            self.end_elsewhere(id);
-        }
+        self.release_devices(id);
         self.report(id, "terminated", &[]);
         self.forget_if_done(id);
     }
 
     fn forget_if_done(&mut self, id: ShoenId) {
-        let is_done = |shoen: &Shoen| shoen.has_terminated && !shoen.has_control;
+        let is_done = |shoen: &Shoen| shoen.phase == Phase::Terminated && !shoen.has_control;
         if self.shoens.table.get(&id).is_some_and(is_done)
             && let Some(shoen) = self.shoens.table.remove(&id)
         {
@@ -50,29 +57,27 @@ impl Machine {
         }
     }
 
-    /// Ends a Sho-en and all those inside it.
+    /// Ends a Sho-en and all those inside it. Here their goals are dropped as they come up. Each
+    /// reports `terminated` once no other worker can be running any.
     pub(crate) fn abort_shoen(&mut self, id: ShoenId) {
         if !self.cluster.is_first() {
             return self.abort_foster(id);
         }
-        let Some(parent) = self
-            .shoens
-            .table
-            .get(&id)
-            .filter(|shoen| !shoen.has_terminated)
-            .and_then(|shoen| shoen.parent)
-        else {
-            return;
-        };
+        let shoen = self.shoens.table.get(&id).filter(|shoen| shoen.is_active());
+        let Some(parent) = shoen.and_then(|shoen| shoen.parent) else { return };
         let mut subtree = vec![id];
         let mut next = 0;
         while let Some(shoen) = subtree.get(next).and_then(|id| self.shoens.table.get_mut(id)) {
+            (shoen.phase, shoen.parked) = (Phase::Aborted, Vec::new());
             // The goal that reads an inner Sho-en's control stream goes with the one around it.
             shoen.has_control &= next == 0;
             subtree.extend(&shoen.children);
             next += 1;
         }
-        subtree.into_iter().rev().for_each(|id| self.terminate(id));
+        for &id in subtree.iter().rev() {
+            self.end_elsewhere(id);
+            self.terminate_if_due(id);
+        }
         self.unblock_ended();
         self.terminate_if_empty(parent);
     }

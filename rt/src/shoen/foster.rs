@@ -7,10 +7,14 @@
 //! of its sender until a receipt comes. A foster record that had no goals keeps the receipt until
 //! it has none again, and any other sends it at once. One that wants a lease also *joins* the
 //! Sho-en, which counts it as a goal until it leaves.
+//!
+//! When a Sho-en ends, every worker hears of it and forgets its record and its debts. Goals that
+//! were on their way are dropped when they arrive, since the [roll](super::roll) says so.
 
-use super::{Charter, Shoens};
+use super::roll::Serial;
+use super::{Charter, ENDED, Phase, Shoens};
 use crate::cluster::WorkerId;
-use crate::cluster::message::{Message, Passport, ShoenNews, on_the_wire};
+use crate::cluster::message::{Home, Message, Passport, ShoenNews, on_the_wire};
 use crate::goal::{Context, Priority, ShoenId};
 use crate::machine::Machine;
 use crate::term::Term;
@@ -19,6 +23,7 @@ on_the_wire! {
     /// What it takes to make a foster record.
     pub(crate) struct Papers {
         id: ShoenId,
+        serial: Serial,
         bounds: (Priority, Priority),
         /// The exceptions that it or any Sho-en around it takes.
         tag: u32,
@@ -53,9 +58,30 @@ enum Lease {
     Returned,
 }
 
+/// An exception that is packed only when the stack has unwound. Until then a caller may store in
+/// one of its variables, with no look at whether it has been exported.
+pub(super) struct UnsentException {
+    handler: ShoenId,
+    tag: u32,
+    name: String,
+    pub(super) arguments: Vec<Term>,
+}
+
 impl Shoens {
+    pub(crate) fn has_unsent_exceptions(&self) -> bool {
+        !self.unsent.is_empty()
+    }
+
     fn foster(&mut self, id: ShoenId) -> Option<&mut Foster> {
         self.table.get_mut(&id)?.foster.as_mut()
+    }
+
+    /// The papers of an active Sho-en, which is about to spread.
+    fn papers(&mut self, id: ShoenId) -> Option<Papers> {
+        let shoen = self.table.get_mut(&id).filter(|shoen| shoen.is_active())?;
+        let serial = *shoen.serial.get_or_insert_with(|| self.roll.enter());
+        let tag = self.lineage(id).fold(0, |tag, (_, shoen)| tag | shoen.tag);
+        Some(Papers { id, serial, bounds: self.bounds(id), tag })
     }
 
     /// Forgets the parked goals, which have been sent elsewhere.
@@ -68,33 +94,48 @@ impl Machine {
     /// Counts work that is about to be sent, and describes its context.
     pub(crate) fn passport(&mut self, context: Context) -> Passport {
         let id = context.shoen();
-        let papers = (id != ShoenId::ROOT && self.shoens.is_active(id)).then(|| {
+        let home = match id {
+            ShoenId::ROOT => Home::Root,
+            _ => self.shoens.papers(id).map_or(Home::Ended, Home::Shoen),
+        };
+        if matches!(home, Home::Shoen(_)) {
             self.count_goals(id, 1);
-            self.shoens.table.entry(id).and_modify(|shoen| shoen.has_spread = true);
-            let tag = self.shoens.lineage(id).fold(0, |tag, (_, shoen)| tag | shoen.tag);
-            Papers { id, bounds: self.shoens.bounds(id), tag }
-        });
-        Passport { priority: context.priority(), papers }
+        }
+        Passport { priority: context.priority(), home }
     }
 
     /// Counts work that has arrived as one goal, and returns its context.
     pub(crate) fn let_in(&mut self, sender: WorkerId, passport: &Passport) -> Context {
-        let id = passport.papers.as_ref().map_or(ShoenId::ROOT, |papers| papers.id);
-        if let Some(papers) = &passport.papers {
-            if !self.cluster.is_first() && !self.shoens.table.contains_key(&id) {
-                self.make_foster(papers);
-            }
-            match self.shoens.foster(id) {
-                Some(Foster {
-                    creditor: creditor @ None,
-                    membership: Membership::None | Membership::Requested,
-                    ..
-                }) => *creditor = Some(sender),
-                _ => self.send(sender, Message::Shoen(id, ShoenNews::Receipt)),
-            }
-        }
+        let id = match &passport.home {
+            Home::Root => ShoenId::ROOT,
+            Home::Shoen(papers) => self.accept(sender, papers),
+            Home::Ended => ENDED,
+        };
         self.count_goals(id, 1);
         Context::new(id, passport.priority)
+    }
+
+    /// Finds or makes the record of a Sho-en whose work has arrived, and sees to the receipt.
+    fn accept(&mut self, sender: WorkerId, papers: &Papers) -> ShoenId {
+        let id = papers.id;
+        if !self.cluster.is_first()
+            && !self.shoens.table.contains_key(&id)
+            && !self.shoens.roll.has_ended(papers.serial)
+        {
+            self.make_foster(papers);
+        }
+        if !self.shoens.is_active(id) {
+            return ENDED;
+        }
+        match self.shoens.foster(id) {
+            Some(Foster {
+                creditor: creditor @ None,
+                membership: Membership::None | Membership::Requested,
+                ..
+            }) => *creditor = Some(sender),
+            _ => self.send(sender, Message::Shoen(id, ShoenNews::Receipt)),
+        }
+        id
     }
 
     fn make_foster(&mut self, papers: &Papers) {
@@ -102,6 +143,7 @@ impl Machine {
         self.shoens.insert(papers.id, None, papers.bounds, &charter);
         self.shoens.table.entry(papers.id).and_modify(|shoen| {
             (shoen.foster, shoen.allowed) = (Some(Foster::default()), Some(0));
+            shoen.serial = Some(papers.serial);
         });
     }
 
@@ -138,7 +180,7 @@ impl Machine {
 
     /// Settles the debts of a foster record that has no goals. It stays, since a daemon may wake.
     pub(super) fn rest_if_empty(&mut self, id: ShoenId) {
-        if self.shoens.table.get(&id).is_none_or(|shoen| shoen.goals != 0) {
+        if self.shoens.table.get(&id).is_none_or(|shoen| shoen.goals != 0 || !shoen.is_active()) {
             return;
         }
         self.return_lease(id);
@@ -219,19 +261,34 @@ impl Machine {
         if self.cluster.is_first() {
             return self.report(handler, name, arguments);
         }
-        let arguments = self.pack(WorkerId::FIRST, arguments.iter().copied());
-        self.tell_first(handler, ShoenNews::Exception(tag, name.to_owned(), arguments));
+        let (name, arguments) = (name.to_owned(), arguments.to_vec());
+        self.shoens.unsent.push(UnsentException { handler, tag, name, arguments });
+        self.needs_attention = true;
     }
 
-    /// Drops a foster record, and with it its goals as they come up, and has the Sho-en aborted.
+    /// Sends the exceptions of foster records to the first worker. No goal may be running.
+    pub(crate) fn send_exceptions(&mut self) {
+        for exception in std::mem::take(&mut self.shoens.unsent) {
+            let UnsentException { handler, tag, name, arguments } = exception;
+            let arguments = self.pack(WorkerId::FIRST, arguments.into_iter());
+            self.tell_first(handler, ShoenNews::Exception(tag, name, arguments));
+        }
+    }
+
+    /// Has a Sho-en aborted. Its goals on this worker are dropped from now on.
     pub(super) fn abort_foster(&mut self, id: ShoenId) {
-        self.end_foster(id);
+        self.settle();
+        if let Some(shoen) = self.shoens.table.get_mut(&id) {
+            (shoen.phase, shoen.parked) = (Phase::Aborted, Vec::new());
+        }
         self.tell_first(id, ShoenNews::Abort);
     }
 
-    fn end_foster(&mut self, id: ShoenId) {
-        self.shoens.table.remove(&id);
+    fn end_foster(&mut self, id: ShoenId, serial: Serial) {
         self.settle();
+        self.return_lease(id);
+        self.shoens.table.remove(&id);
+        self.shoens.roll.strike_off(serial);
     }
 
     fn tell_first(&mut self, id: ShoenId, news: ShoenNews) {
@@ -261,7 +318,7 @@ impl Machine {
                 self.settle();
                 self.abort_shoen(id);
             }
-            ShoenNews::Ended => self.end_foster(id),
+            ShoenNews::Ended(serial) => self.end_foster(id, serial),
         }
     }
 }

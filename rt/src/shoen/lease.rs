@@ -3,7 +3,8 @@
 //! Those run only on a *lease*: a number of reductions, charged in advance. A request for one is a
 //! goal of the Sho-en, so it waits while the Sho-en is stopped or has no reductions left. Before a
 //! control message is carried out, every lease in and below the Sho-en is recalled. So `stopped`
-//! and `aborted` mean that no goal runs on any worker, and `statistics` is exact.
+//! and `aborted` mean that no goal runs on any worker, and `statistics` is exact. Nor
+//! does a Sho-en report `terminated` while it has a lease out, however it has come to end.
 
 use rustc_hash::FxHashSet;
 
@@ -31,9 +32,14 @@ pub(super) struct Leases {
 }
 
 impl Leases {
+    /// Whether no other worker can be running a goal of the Sho-en.
+    pub(super) fn are_back(&self) -> bool {
+        self.out.is_empty()
+    }
+
     /// Whether the Sho-en's count of reductions is final, for now.
     pub(super) fn are_settled(&self) -> bool {
-        self.out.is_empty() && !self.are_recalled
+        self.are_back() && !self.are_recalled
     }
 }
 
@@ -52,7 +58,7 @@ impl Machine {
     /// Makes a goal of a worker's request for a lease.
     pub(super) fn queue_lease(&mut self, id: ShoenId, worker: WorkerId) {
         if !self.shoens.is_active(id) {
-            return self.send(worker, Message::Shoen(id, ShoenNews::Ended));
+            return;
         }
         let (worker, context) = (Term::integer(worker.0.into()), Context::new(id, MAX_PRIORITY));
         let request = self.service_goal(Service::Lease, worker, Term::NIL, context);
@@ -94,6 +100,7 @@ impl Machine {
                 None => self.release_parked(around),
             }
         }
+        self.terminate_if_empty(id);
     }
 
     /// Whether the next message of a control stream must wait for leases. If so they are recalled,
@@ -119,11 +126,18 @@ impl Machine {
         true
     }
 
-    /// Tells the other workers that a Sho-en has terminated, and writes off its leases.
+    /// Tells the other workers, once, that a Sho-en has ended. They give back its leases.
     pub(super) fn end_elsewhere(&mut self, id: ShoenId) {
+        let serial = self.shoens.table.get_mut(&id).and_then(|shoen| shoen.serial.take());
+        let Some(serial) = serial else { return };
         for worker in self.cluster.others() {
-            self.end_lease(id, worker, 0);
-            self.send(worker, Message::Shoen(id, ShoenNews::Ended));
+            self.send(worker, Message::Shoen(id, ShoenNews::Ended(serial)));
         }
+    }
+
+    /// Gives up the leases of workers that can no longer be reached.
+    pub(crate) fn write_off_leases(&mut self) {
+        let out = self.shoens.table.get(&ShoenId::ROOT).map(|root| root.leases.out.clone());
+        out.into_iter().flatten().for_each(|(id, worker)| self.end_lease(id, worker, 0));
     }
 }
