@@ -3,6 +3,13 @@
 //! The cases in `tests/parallel` place their goals with `@node`, and give the same result on any
 //! number of workers.
 
+#[path = "parallel/launchers.rs"]
+mod launchers;
+#[path = "parallel/memory.rs"]
+mod memory;
+#[cfg(feature = "mpi")]
+#[path = "parallel/ranks.rs"]
+mod ranks;
 mod support;
 
 use support::{Backend, Case, Finished, Scratch, check_cases};
@@ -120,17 +127,6 @@ fn a_stream_that_an_idle_worker_has_dropped_is_reclaimed() {
 }
 
 #[test]
-fn a_worker_that_runs_out_of_memory_ends_the_run_or_its_shoen() {
-    let grow = "grow(Xs) :- grow([x|Xs]).\n job :- grow([])@node(1).";
-    let options = ["--workers=2", "--max-heap=8m"];
-    run(&["main :- job.", grow], &options).fails(1, "out of memory");
-    let main = "
-        :- public job/0.
-        main :- 'Sho-en':execute({main, job, 0}, {}, 0, 0, -1, [start|_], [_, Last|_]), io:outstream([print(Last), nl]).";
-    assert_eq!(run(&[main, grow], &options).succeeds(), "terminated\n");
-}
-
-#[test]
 fn the_answers_to_a_goal_are_fetched_from_the_other_workers() {
     let hop = "
         hop(0, Xs) :- Xs = [].
@@ -147,46 +143,4 @@ fn klic_s_option_sets_the_number_of_workers() {
     let scratch = Scratch::with(&[("main.kl1", main)]);
     scratch.kl1c(&["main.kl1", "-o", "prog"]).succeeds();
     assert_eq!(scratch.run("prog", &["-p", "3"]).succeeds(), "3\n");
-}
-
-#[cfg(feature = "mpi")]
-mod ranks {
-    use super::support::{KL1C, check_in_parallel, finish};
-    use super::*;
-
-    /// Runs a command as so many ranks, in a network of their own.
-    fn mpirun(
-        scratch: &Scratch,
-        ranks: &str,
-        options: &str,
-        command: &[&str],
-        input: &[u8],
-    ) -> Finished {
-        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/mpirun-local");
-        let mut mpirun = scratch.command(script, &[&[ranks], command].concat());
-        finish(mpirun.env("KL1_OPTIONS", options).env("TMPDIR", scratch.path("")), input)
-    }
-
-    #[test]
-    fn placed_programs() {
-        check_in_parallel(Case::load_all("tests/parallel").into_iter(), |case| {
-            let (scratch, source) = (case.scratch(), case.files[0].0.as_str());
-            scratch.kl1c(&[source, "-o", "prog"]).succeeds();
-            let runs =
-                [("2", "", &["./prog"][..]), ("4", "--schedule=random:3", &[KL1C, "run", source])];
-            let fault = |(ranks, options, command)| {
-                let fault = case.fault(&mpirun(&scratch, ranks, options, command, &case.input))?;
-                Some(format!("{} on {ranks} ranks: {fault}", case.name))
-            };
-            runs.into_iter().filter_map(fault).collect()
-        });
-    }
-
-    #[test]
-    fn a_rank_that_dies_ends_the_run() {
-        let main = ":- module main.\n:- foreign raise(int) -> int.\n\
-                    main :- die(Never)@node(1), io:outstream([print(Never)]).\ndie(Never) :- raise(9, Never).\n";
-        let scratch = Scratch::with(&[("main.kl1", main)]);
-        mpirun(&scratch, "2", "", &[KL1C, "run", "main.kl1"], b"").fails(128 + 9, "signal 9");
-    }
 }

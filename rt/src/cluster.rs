@@ -6,6 +6,7 @@
 //!
 //! | Module | Its job |
 //! | --- | --- |
+//! | [`launch`] | Tells whether a launcher has started this process as one of several |
 //! | [`life`] | Starts and stops the workers |
 //! | [`goals`] | Sends goals to other workers, and receives them |
 //! | [`parcel`] | Copies terms out of one heap and into another |
@@ -19,6 +20,7 @@
 
 mod balance;
 mod goals;
+mod launch;
 mod life;
 pub(crate) mod message;
 mod parcel;

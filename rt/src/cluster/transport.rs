@@ -7,11 +7,9 @@ pub(super) mod threads;
 use std::collections::VecDeque;
 
 use super::WorkerId;
+use super::launch::{self, Launch};
 use super::message::Packet;
 use crate::devices::Wait;
-
-/// What MPI's launchers set to the number of ranks.
-const SIZE_VARIABLES: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
 
 /// One worker's end. Packets from one worker to another arrive in the order of their sending.
 pub(super) trait Transport {
@@ -37,18 +35,17 @@ pub(super) trait Transport {
 /// This process's number, the number of ranks, and the way to them.
 type Ranks = (WorkerId, usize, Box<dyn Transport>);
 
-/// Connects to the other ranks, if `mpirun` has started several. They must agree on `fingerprint`.
+/// Connects to the other ranks, if a launcher has started several. They must agree on `fingerprint`.
 pub(super) fn ranks(fingerprint: u64) -> Result<Option<Ranks>, String> {
-    let mut sizes = SIZE_VARIABLES.iter().filter_map(std::env::var_os);
-    sizes.any(|size| size != "1").then(|| connect(fingerprint)).transpose()
+    let Some(launch) = Launch::of_this_process() else { return Ok(None) };
+    launch::take_place();
+    connect(launch, fingerprint)
 }
 
 #[cfg(feature = "mpi")]
 use ranks::connect;
 
 #[cfg(not(feature = "mpi"))]
-fn connect(_fingerprint: u64) -> Result<Ranks, String> {
-    Err("this program cannot run under `mpirun`: its kl1c was built without MPI\n  \
-         hint: install kl1c with `--features mpi`, or use threads with `--workers=N`"
-        .to_owned())
+fn connect(launch: Launch, _fingerprint: u64) -> Result<Option<Ranks>, String> {
+    launch.fall_short(launch::Obstacle::NoMpi).map(|()| None)
 }

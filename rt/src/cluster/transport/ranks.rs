@@ -18,6 +18,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Ranks, Transport};
 use crate::atom::Atom;
 use crate::cluster::WorkerId;
+use crate::cluster::launch::{self, Launch, Obstacle};
 use crate::cluster::message::{Message, Packet};
 use crate::cluster::tables::MAX_WORKERS;
 use crate::devices::Wait;
@@ -84,11 +85,22 @@ impl Sending {
     }
 }
 
-pub(super) fn connect(fingerprint: u64) -> Result<Ranks, String> {
+pub(super) fn connect(launch: Launch, fingerprint: u64) -> Result<Option<Ranks>, String> {
+    let place = launch::identity();
     let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled)
         .ok_or("MPI has been initialised already")?;
     let world = universe.world();
     let (me, size) = (WorkerId(world.rank() as u32), world.size() as usize);
+    if size == 1 {
+        // A library that does not understand the launcher makes a launch of its own, in silence.
+        let is_understood = launch == Launch::FirstOfSome && launch::identity() == place;
+        drop(universe);
+        launch::take_place();
+        if !is_understood {
+            launch.fall_short(Obstacle::NoPeers)?;
+        }
+        return Ok(None);
+    }
     let [least, greatest] = [SystemOperation::min(), SystemOperation::max()].map(|operation| {
         let mut found = 0u64;
         world.all_reduce_into(&fingerprint, &mut found, operation);
@@ -107,7 +119,7 @@ pub(super) fn connect(fingerprint: u64) -> Result<Ranks, String> {
         world,
         _universe: universe,
     };
-    Ok((me, size, Box::new(transport)))
+    Ok(Some((me, size, Box::new(transport))))
 }
 
 impl Mpi {
