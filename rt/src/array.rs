@@ -52,12 +52,22 @@ impl Array {
 
     /// All the elements. If the array is unique so may they be: use one or the other.
     pub fn elements(self) -> Vec<Term> {
+        self.first_elements(self.len())
+    }
+
+    /// The same for so many elements from the front, which it must have.
+    pub(crate) fn first_elements(self, count: usize) -> Vec<Term> {
         let (buffer, differences) = self.differences();
-        let mut elements: Vec<Term> = (0..self.len()).map(|index| buffer.load(index)).collect();
-        for (index, element) in differences.into_iter().rev() {
+        let mut elements: Vec<Term> = (0..count).map(|index| buffer.load(index)).collect();
+        for (index, element) in differences.into_iter().rev().filter(|change| change.0 < count) {
             elements[index] = element;
         }
         elements
+    }
+
+    /// The element at an index below the length, for a reader that does not keep it.
+    pub(crate) fn peek(self, heap: &mut Heap, index: usize) -> Term {
+        if self.is_flat() { self } else { self.make_current(heap) }.load(index)
     }
 
     /// The elements of a string of at most 8 bits, or the low byte of each of a wider one's. Drop

@@ -1,23 +1,22 @@
 //! Walks that only read terms: equality, hashing and groundness.
 //!
-//! None recurses without a small bound, and each ends on cyclic terms.
+//! None recurses without a small bound. Each costs no more than the size of its terms, even if they
+//! are cyclic or have parts in common.
 
 pub(crate) mod glance;
+mod hash;
 pub(crate) mod order;
-
-use std::hash::Hasher;
+pub(crate) mod pairs;
+mod visits;
 
 use kl1c_builtins::Semantics;
-use rustc_hash::{FxHashSet, FxHasher};
+use rustc_hash::FxHashSet;
 
+pub(crate) use self::hash::hash;
+use self::pairs::{Meeting, Pairs};
+use self::visits::Visits;
 use crate::heap::Heap;
 use crate::term::{Term, View};
-use crate::unify::{Meeting, Pairs};
-
-/// A hash looks at no more subterms than this.
-const MAX_HASHED_TERMS: usize = 1 << 12;
-/// After this many steps the search for a variable starts to note where it has been.
-const SUSPICION_STEPS: usize = 1 << 20;
 
 /// A result, or what to wait for before there is one.
 pub(crate) type Decided<T> = Result<T, Term>;
@@ -77,42 +76,17 @@ pub(crate) fn matching_parts(
     Ok(Some(parts))
 }
 
-/// A hash below 2^31 on which equal terms agree.
-pub(crate) fn hash(term: Term) -> Decided<i64> {
-    let mut hasher = FxHasher::default();
-    let mut pending = Vec::new();
-    let mut next = Some(term);
-    for _ in 0..MAX_HASHED_TERMS {
-        let Some(term) = next else { break };
-        let view = term.view();
-        match view {
-            View::Variable(variable) => return Err(variable),
-            View::Integer(value) => hasher.write_i64(value),
-            View::Atom(name) | View::Functor(name, _) => hasher.write_u64(name.word()),
-            View::Float(value) => hasher.write_u64((value + 0.0).to_bits()),
-            View::String(string) => hasher.write(&string.bytes()),
-            View::Vector(vector) => hasher.write_usize(vector.len()),
-            View::List(..) | View::Object(..) => hasher.write_u8(1),
-        }
-        push_subterms(view, &mut pending);
-        next = pending.pop();
-    }
-    Ok((hasher.finish() & 0x7fff_ffff) as i64)
-}
-
 /// Looks for an unbound variable in the terms on a stack. If there is one it is left on top, with
 /// what has not been searched below it.
 pub(crate) fn find_variable(pending: &mut Vec<Term>) -> Option<Term> {
-    let mut seen = FxHashSet::default();
-    let mut steps = 0;
+    let mut visits = Visits::new();
     while let Some(term) = pending.pop() {
         let term = term.resolve().shared();
         if term.is_reference() {
             pending.push(term);
             return Some(term);
         }
-        steps += 1;
-        if term.is_pointer() && (steps < SUSPICION_STEPS || seen.insert(term.address())) {
+        if term.is_pointer() && visits.must_open(term) {
             push_subterms(term.view(), pending);
         }
     }
@@ -131,12 +105,12 @@ pub(crate) fn push_subterms(view: View, stack: &mut Vec<Term>) {
 
 /// Whether a term contains itself.
 pub fn is_cyclic(term: Term) -> bool {
-    let mut pending = vec![term];
-    for _ in 0..SUSPICION_STEPS {
-        let Some(term) = pending.pop() else { return false };
-        push_subterms(term.view(), &mut pending);
-        if pending.len() > SUSPICION_STEPS {
-            break;
+    // Most terms are trees, through which a walk never comes back to where it has been.
+    let (mut pending, mut visits) = (vec![term], Visits::new());
+    while !visits.has_returned() {
+        let Some(term) = pending.pop().map(Term::resolve) else { return false };
+        if term.is_pointer() && !term.is_reference() && visits.must_open(term) {
+            push_subterms(term.view(), &mut pending);
         }
     }
     // Each open term is on the path, with the height of the stack below its subterms.

@@ -13,7 +13,7 @@ use crate::abi::{Code, CodeKind};
 use crate::builtin::arithmetic;
 use crate::compare::is_cyclic;
 use crate::term::Term;
-use crate::text::{HeapTerms, Naming};
+use crate::text::{HeapTerms, Naming, write_front};
 
 /// How much of a term a message shows.
 const MAX_DEPTH: usize = 6;
@@ -90,7 +90,8 @@ impl Printer {
             single_floats: semantics.numbers.integer_bits() == 32,
         };
         let mut text = Vec::new();
-        kl1c_syntax::write_term(&mut text, &self.terms, term, &options);
+        let bytes = if is_abridged { MAX_TERM_BYTES } else { usize::MAX };
+        write_front(&self.terms, term, &options, bytes, &mut text);
         if is_abridged && text.len() > MAX_TERM_BYTES {
             text.splice(MAX_TERM_BYTES.., *b"...");
         }

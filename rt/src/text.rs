@@ -15,7 +15,11 @@ use crate::layout::{REFERENCE, REGION_MASK, WORD_BYTES};
 use crate::term::{Address, Class, Term, View};
 
 /// A term is checked for a cycle once the writer has been shown this many elements of it.
-const SUSPICIOUS_ELEMENTS: usize = 1 << 18;
+const SUSPICIOUS_ELEMENTS: usize = 1 << 14;
+/// The same where there are limits, which may yet cut a cyclic term short.
+const MAX_CYCLIC_ELEMENTS: usize = 1 << 18;
+/// The writer looks at no more subterms than this for each byte that it writes.
+const MAX_VIEWS_PER_BYTE: usize = 4;
 
 /// Shows heap terms to the writer. It numbers unbound variables as it meets them.
 #[derive(Default)]
@@ -79,12 +83,11 @@ impl HeapTerms {
         let found = variables.iter().find(|&(&at, &number)| self.naming.name(at, number) == name);
         found.map(|(address, _)| address.tagged(REFERENCE).shared())
     }
-}
 
-impl syntax::Terms for HeapTerms {
-    type Term = Term;
-
-    fn view(&self, term: Term) -> syntax::View<'_, Term> {
+    /// The top of a term, without the parts that a writer with this limit on length would not show.
+    fn top(&self, term: Term, max_length: Option<usize>) -> syntax::View<'_, Term> {
+        // The writer must see that there are more, also after the name in a vector of PDSS.
+        let most = max_length.map_or(usize::MAX, |length| length.saturating_add(4));
         let opaque = |text: String| syntax::View::Variable(Cow::Owned(text.into_bytes()));
         match term.view() {
             View::Variable(variable) => {
@@ -99,9 +102,11 @@ impl syntax::Terms for HeapTerms {
             View::Float(value) => syntax::View::Float(value),
             View::List(head, tail) => syntax::View::Cons(head, tail),
             View::Functor(name, arguments) => {
-                syntax::View::Compound(name.name(), arguments.iter().collect())
+                syntax::View::Compound(name.name(), arguments.iter().take(most).collect())
             }
-            View::Vector(vector) => syntax::View::Vector(vector.elements()),
+            View::Vector(vector) => {
+                syntax::View::Vector(vector.first_elements(most.min(vector.len())))
+            }
             View::String(string) if string.bits() == 8 => syntax::View::String(string.bytes()),
             View::String(string) => {
                 let elements = string.elements().into_iter().filter_map(Term::as_integer);
@@ -126,6 +131,46 @@ impl syntax::Terms for HeapTerms {
     }
 }
 
+impl syntax::Terms for HeapTerms {
+    type Term = Term;
+
+    fn view(&self, term: Term) -> syntax::View<'_, Term> {
+        self.top(term, None)
+    }
+}
+
+/// Appends the text of a term, or at least its first `bytes`. The options must cut a cyclic one short.
+pub(crate) fn write_front(
+    terms: &HeapTerms,
+    term: Term,
+    options: &WriteOptions,
+    bytes: usize,
+    out: &mut Vec<u8>,
+) {
+    let views_left = Cell::new(bytes.saturating_mul(MAX_VIEWS_PER_BYTE));
+    let front = Front { terms, max_length: options.max_length, views_left };
+    syntax::write_term(out, &front, term, options);
+}
+
+/// Shows the writer so many subterms, and then only `...`.
+struct Front<'t> {
+    terms: &'t HeapTerms,
+    max_length: Option<usize>,
+    views_left: Cell<usize>,
+}
+
+impl syntax::Terms for Front<'_> {
+    type Term = Term;
+
+    fn view(&self, term: Term) -> syntax::View<'_, Term> {
+        let Some(left) = self.views_left.get().checked_sub(1) else {
+            return syntax::View::Atom(b"...");
+        };
+        self.views_left.set(left);
+        self.terms.top(term, self.max_length)
+    }
+}
+
 /// Appends the text of a term. A cyclic term is refused, unless the options cut it short.
 pub fn write(term: Term, options: &WriteOptions, out: &mut Vec<u8>) -> Result<(), Stop> {
     // PDSS writes an unbound variable only for debugging, and then as its tracer does.
@@ -134,6 +179,7 @@ pub fn write(term: Term, options: &WriteOptions, out: &mut Vec<u8>) -> Result<()
     let terms = WatchedTerms {
         terms: HeapTerms::new(naming),
         whole: term,
+        max_length: options.max_length,
         elements: Cell::new(0),
         is_cyclic: OnceCell::new(),
     };
@@ -149,6 +195,7 @@ pub fn write(term: Term, options: &WriteOptions, out: &mut Vec<u8>) -> Result<()
 struct WatchedTerms {
     terms: HeapTerms,
     whole: Term,
+    max_length: Option<usize>,
     elements: Cell<usize>,
     is_cyclic: OnceCell<bool>,
 }
@@ -157,12 +204,12 @@ impl syntax::Terms for WatchedTerms {
     type Term = Term;
 
     fn view(&self, term: Term) -> syntax::View<'_, Term> {
-        if self.elements.get() > SUSPICIOUS_ELEMENTS
-            && *self.is_cyclic.get_or_init(|| is_cyclic(self.whole))
-        {
+        let patience =
+            if self.max_length.is_some() { MAX_CYCLIC_ELEMENTS } else { SUSPICIOUS_ELEMENTS };
+        if self.elements.get() > patience && *self.is_cyclic.get_or_init(|| is_cyclic(self.whole)) {
             return syntax::View::Integer(0);
         }
-        let view = self.terms.view(term);
+        let view = self.terms.top(term, self.max_length);
         let elements = match &view {
             syntax::View::Compound(_, parts) | syntax::View::Vector(parts) => parts.len(),
             syntax::View::String(text) | syntax::View::Variable(text) => text.len(),

@@ -1,106 +1,12 @@
 //! Active unification, as a body does it.
 
-use rustc_hash::FxHashSet;
-use smallvec::SmallVec;
-
 use crate::abi::Code;
+use crate::compare::pairs::{Meeting, Pairs};
 use crate::exception::Exception;
 use crate::goal::Hook;
 use crate::layout::*;
 use crate::machine::Machine;
-use crate::term::{Address, Term, View, object_words};
-
-/// After this many steps a walk suspects a cycle, and starts to note where it has been.
-const SUSPICION_STEPS: usize = 1 << 20;
-
-/// The pairs of subterms that a walk over two terms has yet to visit. The walk ends on cyclic
-/// terms too, since in a long one no pair is opened twice.
-pub(crate) struct Pairs {
-    pending: SmallVec<[(Term, Term); 16]>,
-    steps: usize,
-    opened: FxHashSet<(Address, Address)>,
-}
-
-/// How two bound terms relate at the top.
-#[derive(PartialEq, Eq)]
-pub(crate) enum Meeting {
-    /// They agree so far. Their subterms, if any, are now pending.
-    Agree,
-    Clash,
-}
-
-impl Pairs {
-    pub(crate) fn new() -> Pairs {
-        Pairs { pending: SmallVec::new(), steps: 0, opened: FxHashSet::default() }
-    }
-
-    /// The next pair, depth first and from the left.
-    pub(crate) fn pop(&mut self) -> Option<(Term, Term)> {
-        self.pending.pop()
-    }
-
-    /// Forgets the pairs that are pending.
-    pub(crate) fn clear(&mut self) {
-        self.pending.clear();
-    }
-
-    /// Adds pairs, to be visited in their order and before those that are pending.
-    pub(crate) fn push(&mut self, pairs: impl DoubleEndedIterator<Item = (Term, Term)>) {
-        self.pending.extend(pairs.rev());
-    }
-
-    /// Compares the tops of two terms that are resolved and bound.
-    #[inline]
-    pub(crate) fn meet(&mut self, left: Term, right: Term) -> Meeting {
-        if !left.is_pointer() || !right.is_pointer() {
-            return if left == right { Meeting::Agree } else { Meeting::Clash };
-        }
-        self.steps += 1;
-        if self.steps > SUSPICION_STEPS && !self.opened.insert((left.address(), right.address())) {
-            return Meeting::Agree;
-        }
-        let found = left.address().get();
-        let is_plain = matches!(found & KIND_MASK, FUNCTOR | VECTOR);
-        let words = match (left.tag(), right.tag()) {
-            (LIST, LIST) => 0..2,
-            (BOXED, BOXED) if is_plain && found == right.address().get() => 1..object_words(found),
-            (BOXED, BOXED) if found & KIND_MASK != FUNCTOR => {
-                return self.meet_objects(left, right);
-            }
-            _ => return Meeting::Clash,
-        };
-        for word in words.rev() {
-            let pair = (left.word_at(word), right.word_at(word));
-            if pair.0 != pair.1 || pair.0.0 & INTEGER_MASK != 0 {
-                self.pending.push(pair);
-            }
-        }
-        Meeting::Agree
-    }
-
-    #[inline(never)]
-    fn meet_objects(&mut self, left: Term, right: Term) -> Meeting {
-        match (left.view(), right.view()) {
-            (View::Object(c, xs), View::Object(d, ys)) if c == d => {
-                self.push(xs.iter().zip(ys.iter()));
-            }
-            (View::Vector(xs), View::Vector(ys)) if xs.len() == ys.len() => {
-                self.push(xs.elements().into_iter().zip(ys.elements()));
-            }
-            (View::String(x), View::String(y)) if (x.len(), x.bits()) == (y.len(), y.bits()) => {
-                let same = if x.bits() <= 8 {
-                    x.bytes() == y.bytes()
-                } else {
-                    x.elements() == y.elements()
-                };
-                return if same { Meeting::Agree } else { Meeting::Clash };
-            }
-            (View::Float(x), View::Float(y)) if x.to_bits() == y.to_bits() || x == y => {}
-            _ => return Meeting::Clash,
-        }
-        Meeting::Agree
-    }
-}
+use crate::term::Term;
 
 impl Machine {
     /// Unifies two terms, and raises an exception at `site` if they clash. If both are variables,

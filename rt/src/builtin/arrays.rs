@@ -8,13 +8,9 @@ use super::data::holds;
 use super::{Call, Outcome, Stop, bound};
 use crate::array::Array;
 use crate::atom::Atom;
-use crate::compare::is_cyclic;
 use crate::compare::order::string_order;
 use crate::layout::WORD_BYTES;
 use crate::term::{Term, View, element_bytes};
-
-/// A list that is longer than this is checked for a cycle.
-const SUSPICIOUS_LENGTH: usize = 1 << 24;
 
 #[inline(never)]
 pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
@@ -222,11 +218,16 @@ fn new_array(call: &mut Call, bits: usize) -> Outcome {
 
 fn list_elements(list: Term) -> Result<Vec<Term>, Stop> {
     let mut elements = Vec::new();
-    let mut rest = list;
+    // A list with no end comes back to the cell that it had when its length was last a power of two.
+    let (mut rest, mut landmark) = (list, Term::NIL);
     loop {
-        match bound(rest)?.view() {
-            View::List(head, tail) if elements.len() != SUSPICIOUS_LENGTH || !is_cyclic(list) => {
+        let cell = bound(rest)?;
+        match cell.view() {
+            View::List(head, tail) if !cell.is(landmark) => {
                 elements.push(head);
+                if elements.len().is_power_of_two() {
+                    landmark = cell;
+                }
                 rest = tail;
             }
             View::Atom(Atom::NIL) => return Ok(elements),

@@ -35,9 +35,9 @@ pub(super) fn run(call: &mut Call, op: DataOp) -> Outcome {
             let sign = order::order(first, second, call.site.semantics());
             call.set_integer(2, sign.map_err(Stop::Wait)?);
         }
-        DataOp::Hash => call.set_integer(1, compare::hash(first).map_err(Stop::Wait)?),
-        DataOp::HashGuard | DataOp::HashKeep => {
-            call.set_integer(1, compare::hash(first).map_err(Stop::Wait)?);
+        DataOp::Hash | DataOp::HashGuard | DataOp::HashKeep => {
+            let hash = compare::hash(&mut call.machine.heap, first).map_err(Stop::Wait)?;
+            call.set_integer(1, hash);
             call.set(2, first);
         }
         DataOp::Unbound => {

@@ -5,9 +5,9 @@ use rustc_hash::FxHashSet;
 
 use super::Decided;
 use super::glance::{Glance, glance};
+use super::pairs::{Meeting, Pairs};
 use crate::array::Array;
 use crate::term::{Term, View};
-use crate::unify::{Meeting, Pairs};
 
 /// A number whose sign is the standard order of two terms. For strings it is one more than the
 /// index at which they differ, or than the greater length if one begins the other.
@@ -26,7 +26,7 @@ pub(crate) fn order(left: Term, right: Term, semantics: Semantics) -> Decided<i6
 fn order_at_length(left: Term, right: Term, is_pdss: bool) -> Decided<i64> {
     let mut pairs = Pairs::new();
     let mut next = Some((left, right));
-    let (mut order_if_same, mut shortened) = (0, FxHashSet::default());
+    let (mut order_if_same, mut shortened) = (0, [(); 2].map(|()| FxHashSet::default()));
     while let Some((left, right)) = next {
         let (left, right) = (left.resolve(), right.resolve());
         if let Some(variable) = [left, right].into_iter().find(|term| term.is_reference()) {
@@ -37,11 +37,17 @@ fn order_at_length(left: Term, right: Term, is_pdss: bool) -> Decided<i64> {
                 // KLIC puts vectors in dictionary order, so these two decide, whatever is pending.
                 (View::Vector(one), View::Vector(other)) if !is_pdss => {
                     order_if_same = order_of_lengths(one.len(), other.len());
-                    if !shortened.insert((left.address(), right.address())) {
+                    // Each such pair lies inside the last, so only a cyclic term has one twice.
+                    let is_new =
+                        [shortened[0].insert(left.address()), shortened[1].insert(right.address())];
+                    if is_new == [false; 2] {
                         break;
                     }
+                    let count = one.len().min(other.len());
                     pairs.clear();
-                    pairs.push(one.elements().into_iter().zip(other.elements()));
+                    pairs.push(
+                        one.first_elements(count).into_iter().zip(other.first_elements(count)),
+                    );
                 }
                 (one, other) => return Ok(order_of_clash(one, other, is_pdss)),
             }
