@@ -278,18 +278,18 @@ impl ArithmeticOp {
     fn on_floats(self, numbers: Numbers, x: f64, y: f64) -> f64 {
         use ArithmeticOp::*;
         match self {
-            FloatAdd => x + y,
-            FloatSubtract => x - y,
-            FloatMultiply => x * y,
-            FloatDivide => x / y,
+            FloatAdd => with_processors_nan(x + y, x, y),
+            FloatSubtract => with_processors_nan(x - y, x, y),
+            FloatMultiply => with_processors_nan(x * y, x, y),
+            FloatDivide => with_processors_nan(x / y, x, y),
             FloatMinus => -x,
             FloatAbs => x.abs(),
-            FloatMin => x.min(y),
-            FloatMax => x.max(y),
+            FloatMin if x.is_nan() || y < x => y,
+            FloatMax if x.is_nan() || y > x => y,
             Floor => x.floor(),
             Ceil => x.ceil(),
             Round => x.round_ties_even(),
-            Sqrt => x.sqrt(),
+            Sqrt => with_processors_nan(x.sqrt(), x, x),
             Ln => x.ln(),
             Log10 => x.log10(),
             Exp => x.exp(),
@@ -301,7 +301,7 @@ impl ArithmeticOp {
             Acos => x.acos(),
             Atan => x.atan(),
             AtanOfRatio if y == 0.0 && numbers.is_strict() => f64::NAN,
-            AtanOfRatio => (x / y).atan(),
+            AtanOfRatio => with_processors_nan(x / y, x, y).atan(),
             Sinh => x.sinh(),
             Cosh => x.cosh(),
             Tanh => x.tanh(),
@@ -311,6 +311,17 @@ impl ArithmeticOp {
             _ => x,
         }
     }
+}
+
+/// The result of an operation, with the NaN that x86-64 gives if it is one: the first operand that
+/// is a NaN, made quiet, or else a negative one with no payload. Rust leaves the choice open.
+fn with_processors_nan(result: f64, left: f64, right: f64) -> f64 {
+    const QUIET: u64 = 1 << 51;
+    if !result.is_nan() {
+        return result;
+    }
+    let operand = [left, right].into_iter().find(|operand| operand.is_nan());
+    f64::from_bits(operand.unwrap_or(f64::NEG_INFINITY).to_bits() | QUIET)
 }
 
 fn to_integer(numbers: Numbers, value: f64) -> Result<i64, Fault> {
@@ -338,6 +349,19 @@ mod tests {
         assert_eq!(on(Add, Numbers::Checked, max, 1), Err(Fault::Overflow));
         assert_eq!(on(Multiply, Numbers::Narrow, 65536, 32768), Err(Fault::Overflow));
         assert_eq!(on(Divide, Numbers::Wrapping, 1, 0), Err(Fault::DivisionByZero));
+    }
+
+    #[test]
+    fn a_nan_has_the_sign_and_the_payload_that_the_processor_gives() {
+        let bits = |op: ArithmeticOp, x: u64, y: u64| {
+            op.on_floats(Numbers::Wrapping, f64::from_bits(x), f64::from_bits(y)).to_bits()
+        };
+        let (signalling, negative) = (0x7ff0_0000_0000_0001, 0xfff8_0000_0000_0002);
+        assert_eq!(bits(FloatDivide, 0, 0), 0xfff8_0000_0000_0000);
+        assert_eq!(bits(FloatAdd, signalling, negative), 0x7ff8_0000_0000_0001);
+        assert_eq!(bits(FloatMultiply, negative, signalling), negative);
+        assert_eq!(bits(FloatSubtract, 0, negative), negative);
+        assert_eq!([bits(FloatMin, negative, 0), bits(FloatMax, 0, negative)], [0, 0]);
     }
 
     #[test]

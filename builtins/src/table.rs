@@ -117,6 +117,13 @@ pub enum Mode {
     Output,
 }
 
+impl Mode {
+    /// Whether the caller keeps its reference, which is marked only if the goal has to keep one too.
+    pub fn only_reads(self) -> bool {
+        matches!(self, Mode::Read | Mode::Integer)
+    }
+}
+
 /// A way in which an output of a built-in may refer to an input.
 ///
 /// Where the input is consumed, the reference moves to the output. Where it is only read, as every
@@ -210,6 +217,24 @@ impl Builtin {
     /// Whether the argument at a position is an output that is always an integer.
     pub fn gives_integer(&self, position: usize) -> bool {
         self.modes.as_bytes()[position] == b'n'
+    }
+
+    /// How many of the arguments before a position are inputs.
+    pub fn inputs_before(&self, position: usize) -> usize {
+        self.modes().take(position).filter(|&mode| mode != Mode::Output).count()
+    }
+
+    /// Whether a call has no effect, and makes no term whose size depends on its inputs.
+    pub fn only_inspects(&self) -> bool {
+        let is_light = |position: usize| {
+            let mut links =
+                self.flows().filter(|flow| flow.output == position).map(|flow| flow.link);
+            self.gives_integer(position)
+                || links.next().is_some_and(|link| !matches!(link, Link::Updates | Link::Gathers))
+        };
+        let mut outputs = self.modes().enumerate().filter(|&(_, mode)| mode == Mode::Output);
+        matches!(self.lowering, Lowering::Data(op) if !matches!(op, DataOp::NewFunctor | DataOp::Rotcnuf))
+            && outputs.all(|(position, _)| is_light(position))
     }
 
     /// Every way in which an output may refer to an input.

@@ -10,6 +10,7 @@
 mod abandon;
 mod arithmetic;
 mod arrays;
+mod assignment;
 mod body;
 mod builder;
 mod calls;
@@ -24,6 +25,7 @@ mod mirror;
 mod process;
 mod returns;
 mod shape;
+mod sharing;
 mod structures;
 mod stub;
 mod terms;

@@ -28,8 +28,10 @@ pub(crate) struct Plan {
     pub(crate) results: Vec<VarId>,
     /// Whether each variable has its value when the clause commits.
     pub(crate) is_given: Vec<bool>,
-    /// How often each variable occurs in goals and results. Only debug code counts arithmetic.
+    /// How often each variable occurs in goals and results.
     pub(crate) occurrences: Vec<u32>,
+    /// Whether each variable occurs nowhere but in arithmetic.
+    pub(crate) is_only_operand: Vec<bool>,
     /// Whether each variable is private, so that its writer may store into its cell.
     pub(crate) is_private: Vec<bool>,
     /// How many of the first goals are assignments that need nothing from the others.
@@ -71,10 +73,19 @@ impl Plan {
         let is_exposed = privacy::exposed(&draft, facts.results, facts.private, None);
         let is_private = is_exposed.iter().zip(&draft.writer);
         let is_private = is_private.map(|(exposed, writer)| !exposed && writer.is_some()).collect();
-        let Draft { goals, results, is_given, occurrences, .. } = draft;
+        let Draft { goals, results, is_given, occurrences, is_only_operand, .. } = draft;
         let mut goals: Vec<Option<Goal>> = goals.into_iter().map(Some).collect();
         let goals = order.into_iter().filter_map(|goal| goals[goal].take()).collect();
-        Plan { goals, results, is_given, occurrences, is_private, early_assignments, tail }
+        Plan {
+            goals,
+            results,
+            is_given,
+            occurrences,
+            is_only_operand,
+            is_private,
+            early_assignments,
+            tail,
+        }
     }
 
     /// Whether the tail call leads back to the clause's own predicate.

@@ -125,6 +125,7 @@ pub enum CodeKind {
     Builtin,
     /// An assignment. `target` points at `detail` words of postfix code, in which 0 takes the
     /// next argument and any other is one more than an operation. The last argument is the result.
+    /// If there are several operations, the address of a site for each one alone follows the code.
     Arithmetic,
     /// A call of the code at `target` under the pragma `detail`, whose operand comes last.
     Spawn,
@@ -213,6 +214,16 @@ impl Code {
         };
         // SAFETY: For these kinds, the compiler points `target` at so many words of the unit.
         unsafe { std::slice::from_raw_parts(self.target as *const u64, length) }
+    }
+
+    /// The site of each operation of an assignment, in the order of its code, if it has several.
+    pub(crate) fn operation_sites(&self) -> &'static [&'static Code] {
+        assert_eq!(self.kind, CodeKind::Arithmetic);
+        let code = self.words();
+        let count = code.len() - (self.arity - 1);
+        let first = (self.target + size_of_val(code)) as *const &'static Code;
+        // SAFETY: The compiler puts so many addresses of codes of the same unit after the words.
+        unsafe { std::slice::from_raw_parts(first, if count > 1 { count } else { 0 }) }
     }
 
     /// The predicate that made, as the source has it, the unification that this code makes.

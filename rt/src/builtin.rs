@@ -187,26 +187,49 @@ impl Machine {
 
     /// Runs the body goal in the slots. If it cannot finish, its outputs are new variables.
     pub(crate) fn run_site(&mut self, site: &'static Code) {
+        if self.heap.is_urgent && self.defer_until_collected(site) {
+            return;
+        }
         if let Err(stop) = self.attempt(site) {
-            self.postpone_with_new_outputs(site, stop);
+            self.invent_outputs(site);
+            self.postpone(site, stop);
         }
         if self.heap.is_urgent {
             self.unwind();
         }
     }
 
+    /// Defers the goal in the slots if it may make much garbage, and says whether it has.
+    ///
+    /// Nothing is collected until the stack has unwound, and each frame of a deep recursion runs the
+    /// rest of its body on the way. Goals with effects are all deferred too, so they keep their order.
+    #[cold]
+    fn defer_until_collected(&mut self, site: &'static Code) -> bool {
+        let is_deferred = match site.kind {
+            CodeKind::Builtin => !site.builtin().get().only_inspects(),
+            kind => kind == CodeKind::Foreign,
+        };
+        self.unwind();
+        if is_deferred {
+            self.invent_outputs(site);
+            let goal = self.goal_from_slots(site);
+            self.defer(goal);
+        }
+        is_deferred
+    }
+
+    /// Prepares the slots of a goal that will finish later.
     #[inline(never)]
-    fn postpone_with_new_outputs(&mut self, site: &'static Code, stop: Stop) {
+    fn invent_outputs(&mut self, site: &'static Code) {
         for position in 0..site.arity {
             let term = match mode(site, position) {
                 Mode::Output => self.heap.variable(),
                 // The caller goes on using it, and now so does the goal.
-                Mode::Read => self.slot(position).shared(),
+                mode if mode.only_reads() => self.slot(position).shared(),
                 _ => continue,
             };
             self.set_slot(position, term);
         }
-        self.postpone(site, stop);
     }
 
     /// Runs a goal record whose code is not a predicate.

@@ -92,6 +92,16 @@ impl CallGraph {
     }
 }
 
+/// Whether a predicate makes a Sho-en, or calls a module that is compiled apart and may make one.
+pub fn leaves_the_program(predicate: &Predicate) -> bool {
+    goals(predicate).any(|goal| match goal {
+        GoalKind::Builtin(builtin, _) => {
+            builtin.get().lowering == Lowering::Control(ControlOp::Execute)
+        }
+        _ => matches!(goal, GoalKind::External { .. }),
+    })
+}
+
 /// Whether a predicate may call, or ask about, another that it knows only by name.
 pub fn calls_by_name(predicate: &Predicate) -> bool {
     use ControlOp::*;

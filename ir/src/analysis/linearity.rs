@@ -12,12 +12,12 @@
 //! Marks travel against the data too. That is how the writer of a message learns that the reply in
 //! it will be bound through a shared pointer.
 
-use kl1c_builtins::{ControlOp, Lowering, Pragma};
+use kl1c_builtins::Pragma;
 use kl1c_frontend::core::{GoalKind, PredId, Program, Term};
 use kl1c_rt::layout::SMALL_ARRAY_WORDS;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::call_graph::{CallGraph, calls_by_name};
+use super::call_graph::{CallGraph, calls_by_name, leaves_the_program};
 use super::paths::reasons::Reason;
 use super::paths::{NodeId, Paths, callee, relays};
 use super::positions::{ClauseId, ClausePositions, Origin, PositionId, Positions, Step, Symbol};
@@ -62,8 +62,7 @@ impl Linearity {
             reached = graph.reachable(outside.iter().copied());
         }
         let mut linearity = Linearity::unknown(program);
-        let clauses = reached.iter().flat_map(|&id| &program[id].clauses);
-        if clauses.flat_map(|clause| &clause.body).any(|goal| leaves_the_program(&goal.kind)) {
+        if reached.iter().any(|&id| leaves_the_program(&program[id])) {
             return linearity;
         }
         let positions = Positions::of(program, reached.iter().copied(), View::Memory);
@@ -104,15 +103,6 @@ impl Linearity {
     /// What is certain of an argument.
     pub fn argument(&self, predicate: PredId, argument: usize) -> Argument {
         self.arguments[predicate.index()][argument]
-    }
-}
-
-fn leaves_the_program(goal: &GoalKind) -> bool {
-    match goal {
-        GoalKind::Builtin(builtin, _) => {
-            builtin.get().lowering == Lowering::Control(ControlOp::Execute)
-        }
-        _ => matches!(goal, GoalKind::External { .. }),
     }
 }
 
@@ -286,7 +276,7 @@ impl<'a, 'p> Marks<'a, 'p> {
             return;
         }
         let occurrences: Vec<PositionId> = uses.given.iter().chain(&uses.body).copied().collect();
-        let is_marked = uses.overlaps || uses.is_copied || uses.is_opened;
+        let is_marked = uses.overlaps || uses.is_copied || uses.is_opened || uses.is_inside_opened;
         match occurrences[..] {
             _ if is_marked || occurrences.len() > 2 || !uses.repeats.is_empty() => {
                 for &position in occurrences.iter().chain(&uses.repeats) {

@@ -119,8 +119,10 @@ pub struct Uses {
     pub test: Option<(Span, TypeTest)>,
     /// Whether a test looks at more than its class.
     pub is_compared: bool,
-    /// Whether a test may take a part of it, other than by a pattern.
+    /// Whether a test may give it back, or take a part of it other than by a pattern.
     pub is_opened: bool,
+    /// Whether a test does so with a term around it.
+    pub is_inside_opened: bool,
     /// Whether a test makes another reference to it.
     pub is_copied: bool,
     /// Whether the body keeps a term around it.
@@ -244,9 +246,8 @@ impl<'p> Positions<'p> {
     /// Whether a clause makes more references to a variable than the one that it may have, and so
     /// sets its multiple reference bit.
     pub fn is_duplicated(&self, uses: &Uses) -> bool {
-        let is_kept = |&&position: &&PositionId| {
-            !matches!(self.builtin_mode(position), Some(Mode::Read | Mode::Integer))
-        };
+        let is_kept =
+            |&&position: &&PositionId| !self.builtin_mode(position).is_some_and(Mode::only_reads);
         let references = usize::from(uses.given.is_some())
             + usize::from(uses.is_copied)
             + uses.body.iter().filter(is_kept).count();

@@ -1,161 +1,20 @@
-//! Lowers arithmetic. Integers are computed in their tagged form, and floats in float registers.
+//! Lowers the operations of arithmetic. Integers are computed in their tagged form, and floats in
+//! float registers.
 //!
-//! The code agrees with `ArithmeticOp::apply`, to which it leaves the rare operations. In a body,
-//! an operand that is not there or a fault hands the whole expression to the runtime.
+//! The code agrees with `ArithmeticOp::apply`, to which it leaves the rare operations.
 
 use kl1c_builtins::{ArithmeticOp, Domain, Numbers};
-use kl1c_frontend::core::{Expression, Goal, GoalKind};
-use kl1c_rt::abi::{CodeKind, Entry, HOLDS, MAX_SLOTS};
+use kl1c_rt::abi::{Entry, HOLDS};
 use kl1c_rt::layout::{INTEGER_MASK, INTEGER_SHIFT, integer};
 
-use super::body::Body;
+use super::assignment::Step;
 use super::function::Lowering;
-use super::image::Site;
-use super::join::Meeting;
 use super::terms::{Fact, Value};
-use crate::plan::Plan;
 use crate::word::{BinaryOp, BlockId, Instruction, Operand, Relation, Type, UnaryOp};
 
 const TAG_BITS: u64 = INTEGER_SHIFT as u64;
 
-/// A step of an expression in postfix order.
-#[derive(Clone, Copy)]
-enum Step {
-    Operand(Value, Domain),
-    Apply(ArithmeticOp),
-}
-
 impl Lowering<'_, '_> {
-    /// The value of a body's expression. It is a variable if the expression has to wait.
-    pub(super) fn evaluate(&mut self, body: &mut Body, expression: &Expression) -> Value {
-        let mut steps = Vec::new();
-        self.flatten(body, expression, &mut steps);
-        self.evaluate_steps(steps)
-    }
-
-    /// Whether to lower the rest of a body twice, once for when these assignments all go well.
-    pub(super) fn is_worth_splitting(&self, plan: &Plan, early: &[Goal]) -> bool {
-        let is_float = |goal: &Goal| matches!(&goal.kind, GoalKind::Assign(_, expression) if expression.domain() == Domain::Float);
-        let loops = plan.tail.as_ref().is_some_and(|tail| tail.callee == self.variant.predicate);
-        let is_specialised = self.variant.types.iter().any(Option::is_some);
-        self.unit.settings.level > 0
-            && self.unit.is_hot[self.current().index()]
-            && !self.code.is_cold()
-            && (early.iter().any(is_float) || (loops && is_specialised))
-    }
-
-    /// Carries out an early assignment, or leaves for `slow` having changed nothing.
-    pub(super) fn assign_or_leave(&mut self, body: &mut Body, goal: &Goal, slow: BlockId) {
-        let GoalKind::Assign(target, expression) = &goal.kind else {
-            unreachable!("it is an assignment")
-        };
-        self.at(goal.span);
-        expression.for_each_variable(&mut |variable, domain| {
-            let value = self.peek(body, variable);
-            if value.fact.domain() != Some(domain) {
-                let number = self.code.number(value, domain, slow);
-                let is_boxed = domain == Domain::Float && value.fact != Fact::Float;
-                body.values[variable.index()] = Some(if is_boxed {
-                    Value::new(value.operand, Fact::BoxedFloat)
-                } else {
-                    number
-                });
-            }
-        });
-        let mut steps = Vec::new();
-        self.flatten(body, expression, &mut steps);
-        let value = self.compute_steps(&steps, slow);
-        self.give(body, target, value);
-    }
-
-    fn flatten(&mut self, body: &mut Body, expression: &Expression, steps: &mut Vec<Step>) {
-        let value = match *expression {
-            Expression::Variable(variable, _) if self.unit.settings.debug => {
-                self.consume(body, variable)
-            }
-            Expression::Variable(variable, _) => self.peek(body, variable),
-            Expression::Integer(value) => Value::integer(value),
-            Expression::Float(value) => Value::float(value),
-            Expression::Apply(op, ref operands) => {
-                let start = steps.len();
-                operands.iter().for_each(|operand| self.flatten(body, operand, steps));
-                steps.push(Step::Apply(op));
-                // A goal has only so many slots, so a very long expression is several goals.
-                if steps.len() - start < MAX_SLOTS / 2 {
-                    return;
-                }
-                self.evaluate_steps(steps.split_off(start))
-            }
-        };
-        steps.push(Step::Operand(value, expression.domain()));
-    }
-
-    fn evaluate_steps(&mut self, mut steps: Vec<Step>) -> Value {
-        if let [Step::Operand(_, domain)] = steps[..] {
-            steps.push(Step::Apply(if domain == Domain::Integer {
-                ArithmeticOp::Plus
-            } else {
-                ArithmeticOp::FloatPlus
-            }));
-        }
-        if self.code.is_cold() {
-            return Value::any(self.hand_over(&steps));
-        }
-        let (slow, quick, done) = (self.code.cold_block(), self.code.block(), self.code.block());
-        let value = self.compute_steps(&steps, slow);
-        self.code.jump(quick);
-        if !self.code.resume(slow) {
-            self.code.resume(quick);
-            return value;
-        }
-        let is_pair = value.fact == Fact::Float && self.unit.unboxes_floats(self.current());
-        let mut result = Meeting::new(&mut self.code, is_pair);
-        let postponed = self.hand_over(&steps);
-        self.arrive(&mut result, Value::any(postponed));
-        self.code.jump(done);
-        self.code.resume(quick);
-        self.arrive(&mut result, value);
-        self.code.fall_into(done);
-        result.value()
-    }
-
-    fn compute_steps(&mut self, steps: &[Step], slow: BlockId) -> Value {
-        let mut stack: Vec<Value> = Vec::new();
-        for step in steps {
-            let value = match *step {
-                Step::Operand(value, domain) => self.code.number(value, domain, slow),
-                Step::Apply(op) => {
-                    let operands: Vec<Operand> = stack
-                        .drain(stack.len() - op.arity()..)
-                        .map(|value| value.operand)
-                        .collect();
-                    self.operate(op, &operands, slow)
-                }
-            };
-            stack.push(value);
-        }
-        stack[0]
-    }
-
-    /// Has the runtime evaluate an expression, now or later, and returns the term for its result.
-    fn hand_over(&mut self, steps: &[Step]) -> Operand {
-        let operands = steps.iter().filter_map(|step| {
-            if let Step::Operand(value, _) = step { Some(self.boxed(*value).operand) } else { None }
-        });
-        let slots: Vec<(usize, Operand)> = operands.enumerate().collect();
-        let words = steps
-            .iter()
-            .map(|step| Operand::Word(if let Step::Apply(op) = step { 1 + *op as u64 } else { 0 }));
-        let target = Some(self.unit.image.append(words));
-        let site = self.site(Site {
-            target,
-            ..Site::new(CodeKind::Arithmetic, slots.len() + 1, steps.len() as u64)
-        });
-        self.code.fill_slots(&slots);
-        self.code.call_runtime(Entry::Run, &[site]);
-        self.code.slot(slots.len(), Type::Word)
-    }
-
     /// The result of an operation on tagged integers or unboxed floats, or a jump to `fault`.
     pub(super) fn operate(
         &mut self,
@@ -169,7 +28,7 @@ impl Lowering<'_, '_> {
             Domain::Integer => self.on_integers(op, numbers, left, right, fault),
             Domain::Float => self.on_floats(op, numbers, left, right, fault),
         };
-        let result = inline.unwrap_or_else(|| self.compute_in_runtime(op, operands, fault));
+        let result = inline.unwrap_or_else(|| self.compute_in_runtime(op, operands, Some(fault)));
         Value::new(result, Fact::of_number(op.result()))
     }
 
@@ -348,11 +207,52 @@ impl Lowering<'_, '_> {
         Some(result)
     }
 
+    /// The result of some steps on unboxed numbers, computed again by the runtime if it is a NaN.
+    ///
+    /// A back end may fold and commute operations as if all NaNs were one, but a program can tell
+    /// them apart by sign and payload. No result other than a NaN depends on which NaN an operand
+    /// is, so one test serves a whole expression. Where floats must be finite, it has been made.
+    pub(super) fn with_exact_nan(&mut self, steps: &[Step], result: Value) -> Value {
+        use ArithmeticOp::*;
+        let may_differ = |step: &Step| {
+            matches!(
+                step,
+                Step::Apply(FloatAdd | FloatSubtract | FloatMultiply | FloatDivide | Sqrt)
+            )
+        };
+        if result.fact != Fact::Float
+            || self.semantics().numbers.is_strict()
+            || !steps.iter().any(may_differ)
+        {
+            return result;
+        }
+        let (exact, again, done) =
+            (self.code.copy(result.operand), self.code.cold_block(), self.code.block());
+        self.code.require(Relation::Equal, result.operand, result.operand, again);
+        self.code.jump(done);
+        self.code.resume(again);
+        let mut stack: Vec<Operand> = Vec::new();
+        for step in steps {
+            let number = match *step {
+                Step::Operand { value, .. } => value.operand,
+                Step::Apply(op) => {
+                    let operands = stack.split_off(stack.len() - op.arity());
+                    self.compute_in_runtime(op, &operands, None)
+                }
+            };
+            stack.push(number);
+        }
+        self.code.assign(exact, stack[0]);
+        self.code.fall_into(done);
+        Value::new(exact, Fact::Float)
+    }
+
+    /// Has the runtime apply an operation, and leaves for `fault`, if it is given, when that fails.
     fn compute_in_runtime(
         &mut self,
         op: ArithmeticOp,
         operands: &[Operand],
-        fault: BlockId,
+        fault: Option<BlockId>,
     ) -> Operand {
         let raw = operands.iter().map(|&operand| {
             if op.operand() == Domain::Integer { self.untagged(operand) } else { operand }
@@ -361,7 +261,7 @@ impl Lowering<'_, '_> {
         let semantics = self.semantics();
         self.code.fill_slots(&slots);
         self.code.call_runtime(Entry::Compute, &[(op as u64).into(), semantics.to_bits().into()]);
-        if semantics.numbers != Numbers::Wrapping {
+        if let Some(fault) = fault.filter(|_| semantics.numbers != Numbers::Wrapping) {
             let status = self.code.status();
             self.code.require(Relation::Equal, status, HOLDS, fault);
         }

@@ -11,7 +11,7 @@ use super::function::{Lowering, Sink};
 use super::image::{Site, address};
 use super::terms::{Fact, Value, word_offset};
 use crate::plan::{Plan, Target};
-use crate::word::Operand;
+use crate::word::{Operand, Register};
 
 /// A body with more goals than this is not lowered twice for the sake of its floats.
 const MAX_SPLIT_GOALS: usize = 16;
@@ -48,6 +48,12 @@ impl<'b> Body<'b> {
             spare_cells: Vec::new(),
             holes: FxHashMap::default(),
         }
+    }
+
+    /// Whether the occurrences of a variable that are still to come make it shared.
+    fn is_used_again(&mut self, variable: VarId) -> bool {
+        self.remaining[variable.index()] > 0
+            && !std::mem::take(&mut self.is_fresh[variable.index()])
     }
 
     /// The variable that a term is, if it has no value yet.
@@ -204,13 +210,25 @@ impl<'u, 'p> Lowering<'u, 'p> {
     /// A variable's value, for an occurrence that keeps it. It is shared if more are to come.
     pub(super) fn consume(&mut self, body: &mut Body, variable: VarId) -> Value {
         let mut value = self.borrow(body, variable);
-        let is_copied = body.remaining[variable.index()] > 0
-            && !std::mem::take(&mut body.is_fresh[variable.index()]);
-        if is_copied && self.unit.settings.sabotage != Some(Sabotage::DropSharingMark) {
+        if body.is_used_again(variable)
+            && self.unit.settings.sabotage != Some(Sabotage::DropSharingMark)
+        {
             value = self.code.shared(value);
             body.values[variable.index()] = Some(value);
         }
         value
+    }
+
+    /// A variable's value, for an occurrence that keeps it only if its goal cannot finish at once.
+    /// If more are to come, they take it from the register that is returned too, where that rare
+    /// path must mark it as shared.
+    pub(super) fn lend(&mut self, body: &mut Body, variable: VarId) -> (Value, Option<Register>) {
+        let value = self.borrow(body, variable);
+        let is_copied = body.is_used_again(variable) && value.fact.may_be_unique();
+        let register = is_copied.then(|| self.code.copy(value.operand));
+        let value = register.map_or(value, |register| Value::new(register, value.fact));
+        body.values[variable.index()] = Some(value);
+        (value, register)
     }
 
     /// A term of the body. What is constant in it lies in the image.

@@ -148,16 +148,16 @@ impl Lowering<'_, '_> {
         let arguments = goal_terms(goal);
         let (site, modes) = self.goal_site(goal, arguments.len());
         let mut inputs = Vec::new();
-        // An array that the goal only reads comes last, in case the goal also keeps it.
+        // What the goal only reads comes last, in case the goal also keeps it.
         let mut in_order: Vec<usize> =
             (0..modes.len()).filter(|&position| modes[position] != Mode::Output).collect();
-        in_order.sort_by_key(|&position| modes[position] == Mode::Read);
+        in_order.sort_by_key(|&position| modes[position].only_reads());
         let mut borrowed = Vec::new();
         for position in in_order {
             let value = match (modes[position], arguments[position]) {
-                (Mode::Read | Mode::Integer, &Term::Variable(variable)) => {
+                (mode, &Term::Variable(variable)) if mode.only_reads() => {
                     let value = self.borrow(body, variable);
-                    if modes[position] == Mode::Read && value.fact.may_be_unique() {
+                    if value.fact.may_be_unique() {
                         borrowed.push((position, variable, self.code.copy(value.operand)));
                     }
                     value

@@ -9,12 +9,13 @@ use super::abandon::unused_places;
 use super::body::Body;
 use super::decide::Decision;
 use super::function::{Lowering, Sink};
+use super::sharing::Sharing;
 use super::terms::{Value, word_offset};
+use crate::analysis::goal_terms;
 use crate::analysis::linearity::Argument;
-use crate::analysis::{for_each_goal_variable, goal_terms};
 use crate::index::{Place, PlaceId, Tree};
 use crate::plan::Plan;
-use crate::word::{Operand, Register, Type};
+use crate::word::{BinaryOp, Operand, Register, Type};
 
 /// A part that lies deeper than this in a pattern is taken to be shared. Finding out would keep
 /// every level above it in a register until the clause commits.
@@ -43,34 +44,17 @@ impl Lowering<'_, '_> {
         }
         self.tally(std::mem::offset_of!(kl1c_rt::abi::Tally, reductions), 1.into());
         let bindings = &tree.clauses[clause];
-        let mut is_read: Vec<bool> = plan.occurrences.iter().map(|&count| count > 0).collect();
-        plan.goals.iter().for_each(|goal| {
-            for_each_goal_variable(&goal.kind, &mut |variable| is_read[variable.index()] = true)
-        });
-        let read = bindings
-            .variables
-            .iter()
-            .enumerate()
-            .filter(|&(variable, _)| is_read[variable] && plan.is_given[variable]);
+        let read = (bindings.variables.iter().enumerate())
+            .filter(|&(variable, _)| plan.occurrences[variable] > 0 && plan.is_given[variable]);
         let read: Vec<(usize, PlaceId)> =
             read.filter_map(|(variable, place)| Some((variable, (*place)?))).collect();
-
-        // What the body keeps, and what it may leave behind in the guard's own terms.
-        let is_kept = |&&(variable, place): &&(usize, PlaceId)| {
-            plan.occurrences[variable] > 0
-                && decision.loaded.get(&place).is_none_or(|fact| fact.may_be_unique())
-        };
-        let kept: FxHashSet<PlaceId> = read
-            .iter()
-            .filter(is_kept)
-            .map(|&(_, place)| place)
-            .chain(bindings.copied.iter().copied())
-            .collect();
-        let mut holders = Holders { tree, kept: &kept, known: FxHashMap::default() };
-        let mut shared: FxHashSet<PlaceId> = bindings.copied.iter().copied().collect();
-        for &place in &kept {
-            shared.extend(holders.of(place).into_iter().flat_map(|holder| [holder, place]));
+        let (mut named, mut operands) = (Vec::new(), Vec::new());
+        for &(variable, place) in &read {
+            if decision.loaded.get(&place).is_none_or(|fact| fact.may_be_unique()) {
+                if plan.is_only_operand[variable] { &mut operands } else { &mut named }.push(place);
+            }
         }
+        let mut sharing = Sharing::of(program, tree, bindings, &named, &operands);
 
         let mut wanted =
             if self.unit.settings.level > 0 { constructions(plan) } else { Vec::new() };
@@ -78,8 +62,7 @@ impl Lowering<'_, '_> {
         for &(place, tag, words) in &bindings.opened {
             let is_consumed = reused.len() < MAX_REUSED
                 && !self.is_only_read(tree, place)
-                && !kept.contains(&place)
-                && holders.of(place).is_none();
+                && sharing.is_consumed(place);
             if is_consumed
                 && reused.iter().all(|other| other.0 != place)
                 && let Some(index) = wanted.iter().position(|&shape| shape == (tag, words))
@@ -108,13 +91,21 @@ impl Lowering<'_, '_> {
                 body.unloaded.insert(VarId(variable as u32), (vector, word));
                 continue;
             }
-            let value = self.inherited(decision, &mut values, place);
-            body.values[variable] =
-                Some(if shared.contains(&place) { self.code.shared(value) } else { value });
+            let mut value = self.inherited(decision, &mut values, place);
+            if sharing.is_shared(place) {
+                value = self.code.shared(value);
+            } else {
+                for &operand in sharing.operands_within(place) {
+                    let operand = self.inherited(decision, &mut values, operand).operand;
+                    let inverse = self.code.binary(BinaryOp::Xor, operand, UNIQUE);
+                    value = self.code.through(value, inverse);
+                }
+            }
+            body.values[variable] = Some(value);
         }
         if self.unit.settings.debug {
             let unused = unused_places(tree, bindings, plan);
-            for place in unused.into_iter().filter(|&place| holders.of(place).is_none()) {
+            for place in unused.into_iter().filter(|&place| sharing.holder(place).is_none()) {
                 let value = self.inherited(decision, &mut values, place);
                 self.abandon(value);
             }
@@ -214,25 +205,6 @@ impl Lowering<'_, '_> {
         self.code.assign(cell, fresh);
         self.code.fall_into(done);
         cell.into()
-    }
-}
-
-/// Finds, for a place, the nearest one around it that the body keeps whole.
-struct Holders<'a> {
-    tree: &'a Tree,
-    kept: &'a FxHashSet<PlaceId>,
-    known: FxHashMap<PlaceId, Option<PlaceId>>,
-}
-
-impl Holders<'_> {
-    fn of(&mut self, place: PlaceId) -> Option<PlaceId> {
-        if let Some(&holder) = self.known.get(&place) {
-            return holder;
-        }
-        let parent = self.tree.parent(place)?;
-        let holder = if self.kept.contains(&parent) { Some(parent) } else { self.of(parent) };
-        self.known.insert(place, holder);
-        holder
     }
 }
 

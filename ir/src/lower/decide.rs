@@ -9,8 +9,9 @@ use kl1c_builtins::Domain;
 use kl1c_frontend::core::PredId;
 use kl1c_rt::abi::NO_CLAUSE;
 use kl1c_rt::layout::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::assignment::Step;
 use super::function::{Lowering, Otherwise, Sink};
 use super::terms::{Fact, Value, word_offset};
 use crate::index::ordering::{EQUAL, GREATER, LESS, UNORDERED};
@@ -29,6 +30,8 @@ pub(super) struct Decision<'t> {
     /// For each node that an edge leads to, its block and what is loaded on every such edge.
     entries: Vec<Option<(BlockId, Loaded)>>,
     pub(super) otherwise: Otherwise<'t>,
+    /// The places that a variable of some clause stands for.
+    named: FxHashSet<PlaceId>,
 }
 
 impl Lowering<'_, '_> {
@@ -49,6 +52,13 @@ impl Lowering<'_, '_> {
             loaded: places().map(|(place, input)| (place, input.1)).collect(),
             entries: vec![None; tree.nodes.len()],
             otherwise,
+            named: tree
+                .clauses
+                .iter()
+                .flat_map(|clause| &clause.variables)
+                .flatten()
+                .copied()
+                .collect(),
         };
         let root = self.edge(&mut decision, tree.root, None);
         self.code.jump(root);
@@ -65,9 +75,8 @@ impl Lowering<'_, '_> {
                     if matches!(otherwise, Otherwise::Stall(..)) && shape.ends_loop[*clause] {
                         self.code.cool();
                     }
-                    // An inlined reduction is counted, but leaves the check to the next call.
-                    if let Otherwise::Call(..) = otherwise {
-                        self.code.increase(self.code.fuel, -FUEL_UNIT);
+                    if let Otherwise::Call(call, _) = otherwise {
+                        self.pay_for_inlined_reduction(call);
                     }
                     self.commit(&mut decision, *clause, &shape.plans[*clause], sink);
                 }
@@ -99,6 +108,20 @@ impl Lowering<'_, '_> {
                 }
             }
         }
+    }
+
+    /// Takes the fuel for an inlined reduction. Heap and stack have room for it in any case, so
+    /// only a limit on reductions needs the check, which leaves the refill to the real call.
+    fn pay_for_inlined_reduction(&mut self, call: BlockId) {
+        if !self.unit.may_be_limited {
+            return self.code.increase(self.code.fuel, -FUEL_UNIT);
+        }
+        let (empty, paid) = (self.code.cold_block(), self.code.block());
+        self.code.take_fuel(empty, paid);
+        self.code.resume(empty);
+        self.code.increase(self.code.fuel, FUEL_UNIT);
+        self.code.jump(call);
+        self.code.resume(paid);
     }
 
     /// The block of a node, noting an edge to it on which one more thing may be known.
@@ -248,7 +271,12 @@ impl Lowering<'_, '_> {
         let operands: Vec<Operand> =
             operands.iter().map(|&operand| self.operand(decision, operand, op.operand())).collect();
         let (faulty, before) = (self.code.cold_block(), decision.loaded.clone());
-        let result = self.operate(*op, &operands, faulty);
+        let mut result = self.operate(*op, &operands, faulty);
+        if op.result() == Domain::Float && decision.named.contains(&place) {
+            let mut steps = Vec::new();
+            self.steps_to(decision, place, &mut steps);
+            result = self.with_exact_nan(&steps, result);
+        }
         self.settle(decision, place, result);
         let done = self.edge(decision, done, None);
         self.code.jump(done);
@@ -257,5 +285,23 @@ impl Lowering<'_, '_> {
             let fault = self.edge(decision, fault, None);
             self.code.jump(fault);
         }
+    }
+
+    /// Adds the steps that have computed a float, from integers and from floats that have names.
+    fn steps_to(&mut self, decision: &mut Decision, place: PlaceId, steps: &mut Vec<Step>) {
+        let Place::Number(op, operands) = &decision.tree.places[place.index()] else {
+            unreachable!("only a number is computed")
+        };
+        for &operand in operands {
+            let is_computed = matches!(decision.tree.places[operand.index()], Place::Number(..));
+            if op.operand() == Domain::Float && is_computed && !decision.named.contains(&operand) {
+                self.steps_to(decision, operand, steps);
+            } else {
+                let number = self.operand(decision, operand, op.operand());
+                let value = Value::new(number, Fact::of_number(op.operand()));
+                steps.push(Step::Operand { value, domain: op.operand(), lent: None });
+            }
+        }
+        steps.push(Step::Apply(*op));
     }
 }

@@ -5,7 +5,6 @@ use std::mem::offset_of;
 use kl1c_builtins::Semantics;
 use kl1c_frontend::core::PredId;
 use kl1c_rt::abi::{Entry, NO_FUEL, RETRY, Tally};
-use kl1c_rt::layout::FUEL_UNIT;
 use kl1c_syntax::Span;
 
 use super::builder::Builder;
@@ -15,7 +14,7 @@ use super::mirror::Exchange;
 use super::terms::{Fact, Value};
 use super::{Unit, Variant};
 use crate::word::{
-    BinaryOp, BlockId, Convention, Function, Operand, Register, Relation, Terminator, Type, UnaryOp,
+    BinaryOp, BlockId, Convention, Function, Operand, Register, Relation, Type, UnaryOp,
 };
 
 /// How much may be inlined into one function, in the measure of clause sizes.
@@ -111,14 +110,7 @@ impl Lowering<'_, '_> {
         let predicate = self.variant.predicate;
         let (stall, reason) = (self.code.cold_block(), self.code.register(Type::Word));
         let (empty, start) = (self.code.cold_block(), self.code.block());
-        self.code.increase(self.code.fuel, -FUEL_UNIT);
-        self.code.end(Terminator::Branch(
-            Relation::Less,
-            self.code.fuel.into(),
-            0.into(),
-            empty,
-            start,
-        ));
+        self.code.take_fuel(empty, start);
         self.code.resume(empty);
         self.code.assign(reason, NO_FUEL);
         self.code.jump(stall);

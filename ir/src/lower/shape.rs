@@ -21,23 +21,17 @@ pub(super) struct Shape {
     pub(super) ends_loop: Vec<bool>,
 }
 
-/// The shape of each predicate that is reached. Debug code counts the operands of arithmetic.
+/// The shape of each predicate that is reached.
 pub(super) fn shapes(
     program: &Program,
     graph: &CallGraph,
     results: &[Positions],
     reachable: &[PredId],
-    counts_operands: bool,
 ) -> FxHashMap<PredId, Rc<Shape>> {
     let trees: Vec<Tree> = reachable.iter().map(|&id| Tree::of(program, id)).collect();
     let drafts_of = |(&id, tree): (&PredId, &Tree)| {
-        let draft = |(clause, bindings)| {
-            let mut draft = Draft::of(program, results, results[id.index()], clause, bindings);
-            if counts_operands {
-                draft.count_operands();
-            }
-            draft
-        };
+        let draft =
+            |(clause, bindings)| Draft::of(program, results, results[id.index()], clause, bindings);
         (id, program[id].clauses.iter().zip(&tree.clauses).map(draft).collect())
     };
     let mut drafts: FxHashMap<PredId, Vec<Draft>> =

@@ -8,7 +8,7 @@ use kl1c_rt::layout::*;
 
 use super::builder::Builder;
 use crate::word::{
-    BinaryOp, BlockId, Callee, Convention, Memory, Operand, Register, Relation, Type,
+    BinaryOp, BlockId, Callee, Convention, Memory, Operand, Register, Relation, Terminator, Type,
 };
 
 /// A term in a register or a constant, with what is known of it.
@@ -212,6 +212,12 @@ impl Builder {
         let count = self.load(machine, offset);
         let count = self.add(count, 1);
         self.store(machine, offset, count);
+    }
+
+    /// Takes the fuel for one reduction, and goes to `empty` if there was none.
+    pub(super) fn take_fuel(&mut self, empty: BlockId, paid: BlockId) {
+        self.increase(self.fuel, -FUEL_UNIT);
+        self.end(Terminator::Branch(Relation::Less, self.fuel.into(), 0.into(), empty, paid));
     }
 
     /// Counts words as reused in place, in the low half of the fuel.

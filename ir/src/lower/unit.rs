@@ -11,7 +11,7 @@ use super::image::Image;
 use super::returns::Returns;
 use super::shape::{Shape, shapes};
 use super::{Settings, Variant, stub};
-use crate::analysis::call_graph::CallGraph;
+use crate::analysis::call_graph::{CallGraph, leaves_the_program};
 use crate::analysis::granularity::{self, Mobility};
 use crate::analysis::linearity::Linearity;
 use crate::analysis::results::Positions;
@@ -32,6 +32,9 @@ pub(super) struct Unit<'p> {
     pub(super) linearity: Linearity,
     pub(super) mobility: Vec<Mobility>,
     pub(super) has_movable_code: bool,
+    /// Whether any of the code may run under a limit on reductions. Only a Sho-en or the shell sets
+    /// one, so none can if the program makes no Sho-en and meets no code that is compiled apart.
+    pub(super) may_be_limited: bool,
     /// Whether any code leaves a mark out because a term is proved to be unique.
     pub(super) relies_on_uniqueness: bool,
     pub(super) shapes: FxHashMap<PredId, Rc<Shape>>,
@@ -58,7 +61,7 @@ impl<'p> Unit<'p> {
         reachable: &[PredId],
     ) -> Unit<'p> {
         let results = results::infer(program, &graph);
-        let shapes = shapes(program, &graph, &results, reachable, settings.debug);
+        let shapes = shapes(program, &graph, &results, reachable);
         let mut takes_destinations = vec![false; program.predicates.len()];
         for (&id, shape) in &shapes {
             let needs_destinations =
@@ -94,6 +97,8 @@ impl<'p> Unit<'p> {
             likely_floats,
             linearity,
             has_movable_code: reachable.iter().any(|id| mobility[id.index()] == Mobility::Movable),
+            may_be_limited: settings.is_open
+                || reachable.iter().any(|&id| leaves_the_program(&program[id])),
             relies_on_uniqueness: false,
             mobility,
             graph,

@@ -17,6 +17,7 @@ pub(crate) struct Draft {
     pub(super) parameters: Vec<Option<VarId>>,
     pub(super) is_given: Vec<bool>,
     pub(super) occurrences: Vec<u32>,
+    pub(super) is_only_operand: Vec<bool>,
     /// For each variable that the clause introduces, the first goal that can give it its value.
     pub(super) writer: Vec<Option<usize>>,
 }
@@ -43,18 +44,22 @@ impl Draft {
             term.for_each_variable(&mut |variable| occurrences[variable.index()] += 1)
         });
         own_results.iter().for_each(|variable| occurrences[variable.index()] += 1);
-        let writer = choose_writers(program, results, &goals, &is_given);
-        Draft { goals, results: own_results, parameters, is_given, occurrences, writer }
-    }
-
-    /// Counts the operands of arithmetic as occurrences too. An assignment that has to wait then
-    /// holds references that the MRB knows of.
-    pub(crate) fn count_operands(&mut self) {
-        for goal in &self.goals {
+        let is_only_operand = occurrences.iter().map(|&count| count == 0).collect();
+        // An assignment that waits or raises an exception keeps its operands, whatever they are.
+        for goal in &goals {
             if let GoalKind::Assign(_, expression) = &goal.kind {
-                expression
-                    .for_each_variable(&mut |variable, _| self.occurrences[variable.index()] += 1);
+                expression.for_each_variable(&mut |variable, _| occurrences[variable.index()] += 1);
             }
+        }
+        let writer = choose_writers(program, results, &goals, &is_given);
+        Draft {
+            goals,
+            results: own_results,
+            parameters,
+            is_given,
+            occurrences,
+            is_only_operand,
+            writer,
         }
     }
 

@@ -17,12 +17,14 @@ pub(crate) fn steps(site: &Code) -> impl DoubleEndedIterator<Item = Option<Arith
     site.words().iter().map(|&word| Some(ArithmeticOp::ALL[(word as usize).checked_sub(1)?]))
 }
 
-/// The name of the built-in that does a site's outermost operation.
+/// The name of the built-in that does the operation of a site that has only one.
 pub(crate) fn name(site: &Code) -> &'static str {
-    let lowering = steps(site).next_back().flatten().map(Lowering::Arithmetic);
+    let op = steps(site).next_back().flatten().filter(|&op| op != ArithmeticOp::FloatPlus);
+    let lowering = op.map(Lowering::Arithmetic);
     let rows = BuiltinId::all().map(BuiltinId::get).filter(|row| Some(row.lowering) == lowering);
     // Where KLIC has a second name for an operation, the one that every dialect knows is taken.
-    rows.min_by_key(|row| row.dialects != Dialects::All).map_or(":=", |row| row.name())
+    let row = rows.min_by_key(|row| row.dialects != Dialects::All);
+    row.map(|row| row.name()).or(op.map(ArithmeticOp::symbol)).unwrap_or(":=")
 }
 
 #[inline(never)]
@@ -40,12 +42,34 @@ pub(super) fn run(call: &mut Call) -> Outcome {
         ..=SHALLOW => evaluate(call, &mut [blank; SHALLOW]),
         _ => evaluate(call, &mut vec![blank; operands]),
     };
-    let result = match result? {
-        Number::Integer(value) => Term::integer(value),
-        Number::Float(value) => call.machine.heap.float(value),
+    let result = match result {
+        Ok(Number::Integer(value)) => Term::integer(value),
+        Ok(Number::Float(value)) => call.machine.heap.float(value),
+        Err(stop) if call.site.operation_sites().is_empty() => return Err(stop),
+        Err(_) => run_each_operation(call),
     };
     call.set(operands, result);
     Ok(())
+}
+
+/// Runs an expression that has a fault as one goal for each operation, and returns the last one's
+/// result. The one at fault raises an exception of its own, and the others wait for its result.
+#[cold]
+fn run_each_operation(call: &mut Call) -> Term {
+    let arguments: Vec<Term> = (0..call.site.arity - 1).map(|at| call.argument(at)).collect();
+    let (mut arguments, mut sites) = (arguments.into_iter(), call.site.operation_sites().iter());
+    let mut stack = Vec::new();
+    for step in steps(call.site) {
+        let Some((op, site)) = step.and_then(|op| Some((op, *sites.next()?))) else {
+            stack.extend(arguments.next());
+            continue;
+        };
+        let operands = stack.drain(stack.len() - op.arity()..);
+        operands.enumerate().for_each(|(position, operand)| call.set(position, operand));
+        call.machine.run_site(site);
+        stack.push(call.argument(op.arity()));
+    }
+    stack[0]
 }
 
 /// The value of a shallow expression that is all of integers and has no fault, as nearly all are.

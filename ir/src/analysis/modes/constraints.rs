@@ -209,7 +209,7 @@ impl Maker<'_, '_> {
             Some((GoalKind::Spawn(_, arguments, ..), argument)) => argument == arguments.len(),
             // An array from which a part is taken stays a member, so that the part has its mode.
             Some((goal, 0)) if !relays(goal).is_empty() => false,
-            _ => matches!(positions.builtin_mode(position), Some(Mode::Read | Mode::Integer)),
+            _ => positions.builtin_mode(position).is_some_and(Mode::only_reads),
         };
         let (reads, body): (Vec<PositionId>, Vec<PositionId>) =
             uses.body.iter().copied().partition(is_read);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use kl1c_builtins::{DataOp, Lowering, Mode, TypeTest};
+use kl1c_builtins::{Builtin, DataOp, Link, Lowering, Mode, TypeTest};
 use kl1c_frontend::core::{
     Clause, Expression, GoalKind, Guard, GuardKind, PredId, Program, Term, VarId,
 };
@@ -171,42 +171,47 @@ impl<'p> Walk<'_, 'p> {
                 self.output(pattern, Some(class_of(expression.domain())));
             }
             GuardKind::Builtin(builtin, arguments) => {
-                let row = builtin.get();
-                let op = if let Lowering::Data(op) = row.lowering { Some(op) } else { None };
-                row.modes().zip(arguments).for_each(|(mode, term)| self.operand(op, mode, term));
+                (0..arguments.len()).for_each(|at| self.operand(builtin.get(), arguments, at));
             }
             GuardKind::Foreign(foreign, arguments) => {
                 let parameters = &self.program[*foreign].signature.arguments;
                 for (parameter, term) in parameters.iter().zip(arguments) {
-                    let mode = if parameter.is_output { Mode::Output } else { Mode::Any };
-                    self.operand(None, mode, term);
+                    if parameter.is_output {
+                        self.output(term, None);
+                    } else {
+                        self.read(term, None);
+                        term.for_each_variable(&mut |at| self.uses(at).is_opened = true);
+                    }
                 }
             }
         }
     }
 
-    /// Notes one argument of a built-in or a C function in a guard.
-    fn operand(&mut self, op: Option<DataOp>, mode: Mode, term: &'p Term) {
+    /// Notes one argument of a built-in in a guard.
+    fn operand(&mut self, row: &Builtin, arguments: &'p [Term], position: usize) {
         use DataOp::*;
-        let only_measures = matches!(
-            op,
-            Some(Same | Diff | DiffFunctors | Compare | Hash | IsGround | VectorSize)
-                | Some(StringSize | StringLength | StringElement | StringLess | StringNotLess)
-        );
+        let (term, mode) = (&arguments[position], row.modes().nth(position));
+        let op = if let Lowering::Data(op) = row.lowering { Some(op) } else { None };
+        // A variable is tested to be a string, whose elements are integers.
+        let gives_character =
+            op == Some(StringElement) && matches!(arguments[0], Term::Variable(_));
         let class = match (mode, op) {
-            (Mode::Output, _) => {
-                return self.output(term, only_measures.then_some(TypeTest::Integer));
+            (Some(Mode::Output), _) => {
+                let is_integer = gives_character || row.gives_integer(position);
+                return self.output(term, is_integer.then_some(TypeTest::Integer));
             }
-            (Mode::Integer, _) => Some(TypeTest::Integer),
+            (Some(Mode::Integer), _) => Some(TypeTest::Integer),
             (_, Some(VectorSize | VectorElement)) => Some(TypeTest::Vector),
             (_, Some(StringSize | StringLength | StringElement)) => Some(TypeTest::String),
-            (Mode::Any, _) if !matches!(op, Some(Same | Diff)) => None,
+            (Some(Mode::Any), _) if !matches!(op, Some(Same | Diff)) => None,
             _ => Some(TypeTest::Bound),
         };
         self.read(term, class);
         if let Term::Variable(variable) = term {
-            self.uses(*variable).is_opened |= !only_measures;
-            self.uses(*variable).is_copied |= op == Some(HashGuard);
+            for flow in row.flows().filter(|flow| flow.input == position && !gives_character) {
+                self.uses(*variable).is_opened = true;
+                self.uses(*variable).is_copied |= flow.link == Link::Is && mode != Some(Mode::Read);
+            }
         }
     }
 
@@ -246,11 +251,19 @@ impl<'p> Walk<'_, 'p> {
         let first = given.start as usize;
         // For each position, the nearest variable at or around it that the body keeps.
         let mut holders: Vec<Option<VarId>> = Vec::with_capacity(given.len());
+        // For each position, whether a test may have taken it, or a term around it, from its place.
+        let mut is_taken: Vec<bool> = Vec::with_capacity(given.len());
         for position in &self.positions[first..given.end as usize] {
-            let outer = match position.origin {
-                Origin::Part(parent, _) => holders[parent.index() - first],
-                _ => None,
+            let (outer, is_inside_opened) = match position.origin {
+                Origin::Part(at, _) => (holders[at.index() - first], is_taken[at.index() - first]),
+                _ => (None, false),
             };
+            let uses = position.variable.map(|variable| &mut self.variables[variable.index()]);
+            let is_opened = uses.is_some_and(|uses| {
+                uses.is_inside_opened |= is_inside_opened;
+                uses.is_opened
+            });
+            is_taken.push(is_opened || is_inside_opened);
             let kept = position.variable.filter(|variable| {
                 let uses = &self.variables[variable.index()];
                 (uses.is_copied || !uses.body.is_empty()) && !uses.is_scalar()

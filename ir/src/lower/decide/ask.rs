@@ -1,12 +1,13 @@
 //! Lowers the node that runs a guard: in line where it is quick, and otherwise in the runtime.
 
-use kl1c_builtins::{DataOp, Lowering as How, Mode};
+use kl1c_builtins::{DataOp, Link, Lowering as How, Mode};
 use kl1c_rt::abi::{Entry, FAILS, HOLDS};
 use kl1c_rt::layout::{REFERENCE, TAG_MASK};
 
 use super::Decision;
-use crate::index::{Guard, NodeId, Place, PlaceId, Wait};
+use crate::index::{Guard, NodeId, Place, PlaceId, Tree, Wait};
 use crate::lower::function::Lowering;
+use crate::lower::sharing::sources;
 use crate::lower::terms::{Fact, Value};
 use crate::word::{BinaryOp, Operand, Relation, Type};
 
@@ -100,18 +101,31 @@ impl Lowering<'_, '_> {
         let status = self.code.status();
         self.code.leave_if(Relation::Equal, status, FAILS, fails);
         self.code.require(Relation::Equal, status, HOLDS, waits);
-        let fact = |position: usize| match (how, position) {
-            (Some(How::Data(DataOp::StringElement | DataOp::Compare | DataOp::Functor)), 2)
-            | (Some(How::Data(DataOp::Hash)), 1) => Fact::Integer,
-            _ => Fact::Any,
+        let output = |&(slot, place): &(usize, PlaceId)| {
+            let value = Value::new(self.code.slot(slot, Type::Word), fact_of_output(tree, place));
+            let sources = sources(self.unit.program, tree, place);
+            let is_alias = sources.iter().any(|&(link, _)| link == Link::Is);
+            if is_alias { self.code.shared(value) } else { value }
         };
-        let values = outputs
-            .iter()
-            .map(|&(slot, _)| Value::new(self.code.slot(slot, Type::Word), fact(slot)))
-            .collect();
+        let values = outputs.iter().map(output).collect();
         succeed(self, decision, values);
         self.code.resume(waits);
         decision.loaded = before;
         self.wait(decision, status, unbound);
     }
+}
+
+/// What is known of an output of a guard that has held.
+fn fact_of_output(tree: &Tree, place: PlaceId) -> Fact {
+    if let Place::Output(call, position) = tree.places[place.index()]
+        && let Place::Guard(Guard::Builtin(builtin), inputs) = &tree.places[call.index()]
+    {
+        // The index has tested that the array is a string, unless the guard has built it.
+        let is_character = builtin.get().lowering == How::Data(DataOp::StringElement)
+            && !matches!(tree.places[inputs[0].index()], Place::Term(_));
+        if is_character || builtin.get().gives_integer(position) {
+            return Fact::Integer;
+        }
+    }
+    Fact::Any
 }
