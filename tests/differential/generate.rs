@@ -33,7 +33,7 @@ use fastrand::Rng;
 use self::calls::Signature;
 use self::modules::Module;
 pub use self::modules::Source;
-pub use self::returns::MAX_HEAP;
+pub use self::returns::GARBAGE_BYTES;
 use self::types::Type;
 
 /// A made-up program.
@@ -63,7 +63,7 @@ pub enum Feature {
     /// Calls of the program's own C, which needs a C compiler.
     OwnC,
     Priorities,
-    /// A deep recursion that leaves more garbage than [`MAX_HEAP`] as it returns.
+    /// A deep recursion that makes [`GARBAGE_BYTES`] of garbage as it returns.
     Returns,
     Splits,
 }

@@ -4,6 +4,7 @@
 //! and with the collector under stress. One that does not is saved, and the failure names its
 //! folder. `docs/testing.md` lists the variables that steer a run.
 
+mod coverage;
 mod generate;
 mod interpreter;
 mod sabotage;
@@ -39,7 +40,7 @@ fn short_run() {
 #[test]
 fn several_workers() {
     let seeds = seeds(SHORT_RUN_SEEDS / 2).into_iter();
-    assert!(compare(seeds, |seed| if seed % 16 < 8 { 2 } else { 4 }) > 0);
+    assert!(compare(seeds, several) > 0);
 }
 
 #[test]
@@ -49,8 +50,18 @@ fn long_run() {
     let (start, seconds) = (Instant::now(), setting("KL1C_TEST_SECONDS").unwrap_or(600));
     println!("The first seed is {first}.");
     let seeds = seeds_from(first).take_while(|_| start.elapsed().as_secs() < seconds);
-    let finished = compare(seeds, |_| 1);
+    let finished =
+        compare(seeds, |program| if program.seed % 5 == 0 { several(program).max(1) } else { 1 });
     println!("{finished} programs ran to their end, and agreed with the reference.");
+}
+
+/// Two or four workers, or none for a program that needs to be on one.
+fn several(program: &Program) -> u32 {
+    match program.seed % 16 {
+        _ if program.needs_one_worker => 0,
+        0..8 => 2,
+        _ => 4,
+    }
 }
 
 /// The seeds of a run that has so many by default.
@@ -69,28 +80,31 @@ fn seeds_from(first: u64) -> impl Iterator<Item = u64> {
     })
 }
 
-/// Tries the program of each seed on so many workers. Returns how many end with no goal failing.
-fn compare(seeds: impl Iterator<Item = u64> + Send, workers: impl Fn(u64) -> u32 + Sync) -> u64 {
+/// Tries the program of each seed on so many workers, or on none to skip it. Returns how many
+/// end with no goal having failed.
+fn compare(seeds: impl Iterator<Item = u64> + Send, workers: fn(&Program) -> u32) -> u64 {
     let extra = std::env::var("KL1C_TEST_OPTIONS").unwrap_or_default();
     let finished = AtomicU64::new(0);
-    check_in_parallel(seeds, |seed| {
+    let try_seed = |seed| {
         let program = generate::program(seed);
-        let options = match workers(seed) {
+        let options = match workers(&program) {
+            _ if extra.contains("--workers") && program.needs_one_worker => return None,
+            0 => return None,
             1 => extra.clone(),
             workers => format!("--workers={workers} {extra}"),
         };
-        if options.contains("--workers") && program.needs_one_worker {
-            return Vec::new();
-        }
-        let Some(case) = case(&program) else { return Vec::new() };
+        let case = case(&program)?;
         finished.fetch_add(u64::from(case.status == 0), Ordering::Relaxed);
         let trial = Trial::of(&program, &options);
-        let Some(fault) = trial.fault(&case) else { return Vec::new() };
+        let fault = trial.fault(&case)?;
         let expected = ("expected", case.output.unwrap_or_default());
-        let fault = saved(&program, &fault, &[expected, ("run.sh", trial.script().into())]);
-        // A long run may be cut short.
-        println!("{fault}");
-        vec![fault.lines().next().unwrap().to_owned()]
+        // It is shown at once, since a long run may be cut short.
+        println!("{}", saved(&program, &fault, &[expected, ("run.sh", trial.script().into())]));
+        Some(format!("seed {seed}"))
+    };
+    check_in_parallel(seeds, |seed| {
+        let fault = std::panic::catch_unwind(|| try_seed(seed));
+        Vec::from_iter(fault.unwrap_or_else(|_| Some(format!("seed {seed}, in the test itself"))))
     });
     finished.into_inner()
 }

@@ -7,16 +7,19 @@ use std::path::PathBuf;
 
 use fastrand::Rng;
 
-use crate::generate::{Feature, MAX_HEAP, Program, Source};
-use crate::support::{Case, KL1C, finish};
+use crate::generate::{Feature, GARBAGE_BYTES, Program, Source};
+use crate::support::{Case, Finished, KL1C, finish};
 
 /// Faulty code may loop, or print a cycle, for ever.
 const LIMITS: &str = "ulimit -c 0; ulimit -t 40; ulimit -f 200000";
+/// The limit on the heap of a program that makes garbage as a deep recursion returns.
+const SMALL_HEAP_BYTES: u32 = GARBAGE_BYTES / 8;
 
 /// Commands for `sh`, in which `$KL1C` is the compiler.
 pub struct Trial {
     builds: Vec<String>,
     runs: Vec<String>,
+    has_small_heap: bool,
 }
 
 impl Trial {
@@ -43,12 +46,13 @@ impl Trial {
         } else {
             (format!("$KL1C run {arguments}"), 1)
         };
+        let has_small_heap = program.features.contains(&Feature::Returns);
         let first = rng.usize(0..4);
         let runs = (first..first + count).map(|turn| {
-            let options = options(program, turn % 4, &mut rng);
+            let options = options(program.seed, has_small_heap, turn % 4, &mut rng);
             format!("KL1_OPTIONS='--stats {options} {extra}' {command}")
         });
-        Trial { builds, runs: runs.collect() }
+        Trial { builds, runs: runs.collect(), has_small_heap }
     }
 
     /// Builds and runs the program, and says what first went wrong.
@@ -66,9 +70,18 @@ impl Trial {
             self.runs.iter().find_map(|line| {
                 let mut finished = run(line);
                 finished.stdout = sorted_lines(&finished.stdout);
-                Some(format!("`{line}`: {}", case.fault(&finished)?))
+                let fault = case.fault(&finished).or_else(|| self.heap_fault(&finished))?;
+                Some(format!("`{line}`: {fault}"))
             })
         })
+    }
+
+    /// The limit is on live data, so a run may succeed though its garbage has piled up far beyond.
+    fn heap_fault(&self, run: &Finished) -> Option<String> {
+        let least = u64::from(GARBAGE_BYTES / (2 * SMALL_HEAP_BYTES));
+        let count = run.statistic("collections").unwrap_or(0);
+        (self.has_small_heap && run.status == Ok(0) && count < least)
+            .then(|| format!("only {count} collections, so garbage grew to twice the heap's limit"))
     }
 
     /// A script that does the same.
@@ -109,17 +122,16 @@ fn level(rng: &mut Rng) -> &'static str {
 }
 
 /// Run-time options of one of four kinds.
-fn options(program: &Program, kind: usize, rng: &mut Rng) -> String {
-    let is_deep = program.features.contains(&Feature::Returns);
+fn options(seed: u64, has_small_heap: bool, kind: usize, rng: &mut Rng) -> String {
     // To verify a deep recursion's goals at every step would take minutes.
-    let stress = if is_deep { "" } else { "--gc-stress" };
+    let stress = if has_small_heap { "" } else { "--gc-stress" };
     let options = match kind {
         0 => String::new(),
         1 if rng.bool() => "--schedule=depth".into(),
         1 => stress.into(),
-        2 if rng.bool() => format!("--schedule=random:{}", program.seed),
-        2 => format!("--schedule=random:{} {stress}", program.seed),
+        2 if rng.bool() => format!("--schedule=random:{seed}"),
+        2 => format!("--schedule=random:{seed} {stress}"),
         _ => format!("--schedule=bounded:{} --heap=4k", rng.u32(1..8)),
     };
-    format!("--max-heap={} {options}", if is_deep { MAX_HEAP } else { "512m" })
+    format!("--max-heap={}m {options}", if has_small_heap { SMALL_HEAP_BYTES >> 20 } else { 512 })
 }

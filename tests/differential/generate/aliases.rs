@@ -37,10 +37,15 @@ impl Generator {
     /// The row is drawn first, so that one which suits few types is tried as often as any.
     fn recipe_and_subject(&mut self, place: Place) -> (Recipe, Type) {
         let kinds: Vec<Type> = (0..12).map(|_| self.structure_type(1)).collect();
-        let mut pairs = self.rows(place).into_iter().flat_map(|row| kinds.iter().zip([row; 12]));
-        pairs
-            .find_map(|(kind, row)| Some((self.recipe(row, kind, place)?, kind.clone())))
-            .unwrap_or_else(|| self.recipe_and_subject(place))
+        for row in self.rows(place) {
+            for kind in &kinds {
+                if let Some(recipe) = self.recipe(row, kind, place) {
+                    return (recipe, kind.clone());
+                }
+            }
+        }
+        // A guard of `pdss` has built-ins only for arrays.
+        self.recipe_and_subject(place)
     }
 
     fn aliasing_clause(&mut self, name: &str, recipe: Recipe, kind: &Type, place: Place) {
@@ -54,6 +59,9 @@ impl Generator {
         }
         if self.chance(50) {
             scope.variables.push((subject.clone(), kind.clone()));
+        }
+        if place == Place::Guard && self.chance(30) {
+            tests.extend(self.builtin_test(&mut scope));
         }
         if self.chance(30) {
             self.side_goal(&mut scope);

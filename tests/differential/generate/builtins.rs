@@ -174,6 +174,13 @@ impl Generator {
             (VectorElementKeep, Type::Vector(..)) | (StringElementKeep, Type::String(_)) => {
                 vec![Subject, Number(index), Output(element), same()]
             }
+            // Outside `pdss`, what reads a string's element also takes a vector.
+            (StringElement, Type::Vector(..)) if self.dialect != Dialect::Pdss => {
+                vec![Subject, Number(index), Output(element)]
+            }
+            (StringElementKeep, Type::Vector(..)) if self.dialect != Dialect::Pdss => {
+                vec![Subject, Number(index), Output(element), same()]
+            }
             (SetVectorElement, Type::Vector(..)) => {
                 vec![Subject, Number(index), Input(element), same()]
             }

@@ -87,11 +87,12 @@ impl Generator {
         mut arguments: Arguments,
         depth: u32,
     ) {
+        // Its operand must not be an output of the goal.
+        let pragma = self.pragma(scope, 15);
         for roles in PHASES {
             self.supply(scope, signature, &mut arguments, roles, depth);
         }
-        let goal =
-            self.goal(scope, &signature.name, signature, arguments) + &self.pragma(scope, 15);
+        let goal = self.goal(scope, &signature.name, signature, arguments) + &pragma;
         self.add(scope, goal);
     }
 

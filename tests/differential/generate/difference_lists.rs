@@ -16,6 +16,8 @@ struct Family {
     lists: usize,
     /// Whether a link makes `Next = [X|Present]`, and not `Present = [X|Next]`.
     is_inward: bool,
+    /// Whether a cell is `p(X, Rest)`, and not `[X|Rest]`.
+    has_pairs: bool,
 }
 
 #[derive(Clone)]
@@ -28,9 +30,21 @@ struct Member {
 
 /// One step along the chain of a body.
 enum Link {
-    Add { list: usize, element: String },
-    Join { list: usize },
-    Call { callee: Member, driver: String },
+    Add {
+        list: usize,
+        element: String,
+    },
+    Join {
+        list: usize,
+    },
+    /// Joins its ends, while another goal waits for them or they pass through one.
+    Relay {
+        list: usize,
+    },
+    Call {
+        callee: Member,
+        driver: String,
+    },
 }
 
 /// A clause that is being made.
@@ -52,12 +66,14 @@ impl Generator {
             element: self.pick(&[Type::Integer, Type::Any]),
             lists: self.pick(&[1, 1, 1, 2]),
             is_inward: self.chance(15),
+            has_pairs: self.chance(20),
         };
         for _ in 0..self.rng.u32(2..6) {
             let member = self.in_some_module(|this| this.member(&family));
             family.members.push(member);
         }
-        let kind = Type::List(Rc::new(family.element.clone()));
+        let list = Type::List(Rc::new(family.element.clone()));
+        let kind = if family.has_pairs { Type::Any } else { list };
         for callee in family.members.iter().rev().take(self.rng.usize(1..3)) {
             let mut arguments = vec![self.driver(scope, &family, callee, 3)];
             let mut made = Scope::default();
@@ -130,6 +146,7 @@ impl Generator {
                 let element = self.value(scope, &family.element, 0);
                 Link::Add { list: self.rng.usize(..family.lists), element }
             }
+            _ if self.chance(25) => Link::Relay { list: self.rng.usize(..family.lists) },
             _ => Link::Join { list: self.rng.usize(..family.lists) },
         };
         (0..count).map(link).collect()
@@ -154,7 +171,7 @@ impl Generator {
 
     /// The text of a clause whose body is a chain of links.
     fn chain(&mut self, family: &Family, member: &Member, chain: Chain) -> String {
-        if self.dialect == Dialect::Klic && self.chance(30) {
+        if self.dialect == Dialect::Klic && !family.has_pairs && self.chance(30) {
             return self.chain_of_pairs(family, member, chain);
         }
         let Chain { driver, tests, links, mut scope } = chain;
@@ -166,11 +183,18 @@ impl Generator {
                 [std::mem::replace(&mut ends[list], next.clone()), next]
             };
             let goal = match link {
-                Link::Add { list, element } => match advance(self, list) {
-                    [present, next] if family.is_inward => {
-                        format!("{next} = [{element}|{present}]")
+                Link::Add { list, element } => {
+                    let [present, next] = advance(self, list);
+                    let (cell, rest) =
+                        if family.is_inward { (next, present) } else { (present, next) };
+                    match family.has_pairs {
+                        true => format!("{cell} = p({element}, {rest})"),
+                        false => format!("{cell} = [{element}|{rest}]"),
                     }
-                    [present, next] => format!("{present} = [{element}|{next}]"),
+                }
+                Link::Relay { list } => match advance(self, list) {
+                    [present, next] if self.chance(50) => format!("later(1, {present}, {next})"),
+                    [present, next] => format!("ground({next}, ok, _), {present} = {next}"),
                 },
                 Link::Join { list } => {
                     let pair = advance(self, list);
@@ -207,7 +231,7 @@ impl Generator {
         let goals = links.into_iter().map(|link| match link {
             Link::Add { list, element } if family.is_inward => format!("{element} => S{list}"),
             Link::Add { list, element } => format!("S{list} <= {element}"),
-            Link::Join { .. } => "true".into(),
+            Link::Join { .. } | Link::Relay { .. } => "true".into(),
             Link::Call { callee, driver } => {
                 let module = self.qualifier(callee.home, &callee.name, 1 + 2 * family.lists);
                 format!("{module}{}({driver}){pairs}", callee.name)

@@ -187,6 +187,7 @@ impl Generator {
     fn clause(&mut self, signature: &Signature, names: [&str; 2], passive: Passive) -> String {
         let Passive { mut scope, inputs: mut terms, tests, smaller } = passive;
         terms.resize_with(signature.parameters.len(), || self.variable());
+        let pragma = self.pragma(&scope, 6);
         let mut calls: Vec<Vec<Option<String>>> = Vec::new();
         for first in smaller {
             calls.push(vec![None; terms.len()]);
@@ -225,8 +226,7 @@ impl Generator {
             }
         }
         for arguments in calls {
-            let goal =
-                self.goal(&mut scope, names[1], signature, arguments) + &self.pragma(&scope, 6);
+            let goal = self.goal(&mut scope, names[1], signature, arguments) + &pragma;
             scope.goals.push(goal);
         }
         let head = self.pack(&mut scope, signature, &terms, true).join(", ");

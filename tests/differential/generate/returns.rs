@@ -2,17 +2,15 @@
 
 use super::{Generator, Scope, Type};
 
-/// The limit on the heap under which such a program must run, as `--max-heap` takes it.
-pub const MAX_HEAP: &str = "12m";
 /// About how many bytes of garbage the recursion makes.
-const GARBAGE: u32 = 48 << 20;
+pub const GARBAGE_BYTES: u32 = 64 << 20;
 
 impl Generator {
     /// Adds such a recursion and a call of it. Each level needs the result of the one below, so
     /// that no schedule can keep the garbage of many alive at once.
     pub(super) fn deep_return(&mut self, scope: &mut Scope) {
         let (name, depth) = (self.predicate_name(), self.rng.u32(300..2500));
-        let bytes = GARBAGE / depth;
+        let bytes = GARBAGE_BYTES / depth;
         let sized = |size: u32| format!("Size := {size} + Below mod 7");
         let (is_string, mut goals) = match self.rng.u32(0..4) {
             // The string grows to twice the mean size.

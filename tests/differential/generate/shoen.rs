@@ -23,7 +23,7 @@ impl Generator {
     /// Adds a call in a Sho-en of its own, which leaves exceptions to the one around it.
     pub(super) fn metered_call(&mut self, scope: &mut Scope) {
         let (name, mut inside) = (self.predicate_name(), Scope::default());
-        let signature = self.pick(&self.signatures.clone());
+        let Some(signature) = self.rng.choice(&self.signatures).cloned() else { return };
         self.invoke(&mut inside, &signature, vec![None; signature.parameters.len()], 2);
         inside.goals.push(format!("Values = {}", inside.leftovers()));
         self.rule(&format!("{name}(Values)"), &[], inside.goals);
