@@ -174,8 +174,10 @@ impl Generator {
             (VectorElementKeep, Type::Vector(..)) | (StringElementKeep, Type::String(_)) => {
                 vec![Subject, Number(index), Output(element), same()]
             }
-            // Outside `pdss`, what reads a string's element also takes a vector.
-            (StringElement, Type::Vector(..)) if self.dialect != Dialect::Pdss => {
+            // In a body outside `pdss`, what reads a string's element also takes a vector.
+            (StringElement, Type::Vector(..))
+                if self.dialect != Dialect::Pdss && place == Place::Body =>
+            {
                 vec![Subject, Number(index), Output(element)]
             }
             (StringElementKeep, Type::Vector(..)) if self.dialect != Dialect::Pdss => {
