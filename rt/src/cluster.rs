@@ -12,6 +12,7 @@
 //! | [`parcel`] | Copies terms out of one heap and into another |
 //! | [`variables`] | Keeps a variable and its remote references in agreement |
 //! | [`tables`], [`weight`] | Record remote references, and reclaim them |
+//! | [`flow`] | Bounds the mail that is on its way |
 //! | [`pressure`] | Has the importers take or release the data that fills a heap |
 //! | [`balance`] | Gives goals to idle workers |
 //! | [`rest`] | Sleeps, and finds that no worker has anything to do |
@@ -19,6 +20,7 @@
 //! Mail is handled only between goals. A busy worker looks for it when it refills its fuel.
 
 mod balance;
+mod flow;
 mod goals;
 mod launch;
 mod life;
@@ -35,6 +37,7 @@ mod weight;
 use std::collections::VecDeque;
 
 use self::balance::Balance;
+use self::flow::Flow;
 use self::message::{Message, Packet};
 use self::pressure::Pressure;
 use self::rest::{Ledger, Rest};
@@ -72,6 +75,7 @@ pub(crate) struct Cluster {
     /// Packets that have been received but not handled.
     backlog: VecDeque<Packet>,
     ledger: Ledger,
+    flow: Flow,
     tables: Tables,
     pressure: Pressure,
     balance: Balance,
@@ -123,12 +127,13 @@ impl Cluster {
     }
 
     /// Puts a message in an outbox. One for a worker that has stopped is dropped.
-    fn post(&mut self, to: WorkerId, message: Message) {
+    fn post(&mut self, to: WorkerId, mut message: Message) {
         let Some(outbox) = self.outboxes.get_mut(to.index()) else { return };
         if outbox.is_empty() {
             self.addressees.push(to);
         }
         self.ledger.sent[to.index()] += u64::from(message.may_make_work());
+        self.flow.note_sent(to, message.bulk_bytes());
         self.tally.messages += 1;
         outbox.push(message);
     }
@@ -171,6 +176,7 @@ impl Machine {
         self.send_outboxes();
         self.cluster.has_mail()
             || self.has_news_for_workers()
+            || self.cluster.flow.is_too_far_ahead()
             || self.cluster.balance.is_offer_due(self.fuel.reductions())
     }
 
@@ -182,6 +188,20 @@ impl Machine {
     /// Handles the mail, and sends what this worker has to say. No goal may be running.
     #[inline(never)]
     pub(crate) fn serve_workers(&mut self) {
+        self.exchange_mail();
+        self.wait_for_receivers();
+    }
+
+    /// Sends all that there is to send, sleeps until mail may have come, and handles it.
+    fn exchange_next_mail(&mut self) {
+        self.cluster.dispatch_all();
+        if !self.cluster.has_mail() {
+            self.sleep_until_mail();
+        }
+        self.exchange_mail();
+    }
+
+    fn exchange_mail(&mut self) {
         self.cluster.fetch_mail();
         self.publish_bindings();
         self.send_exceptions();
@@ -214,7 +234,8 @@ impl Machine {
     /// Stops early if the nursery fills, so that a flood of goals meets the limit on the heap.
     fn handle_backlog(&mut self) {
         while let Some(Packet { sender, messages }) = self.cluster.backlog.pop_front() {
-            for message in messages {
+            for mut message in messages {
+                self.acknowledge(sender, message.bulk_bytes());
                 self.cluster.ledger.received[sender.index()] += u64::from(message.may_make_work());
                 self.handle(sender, message);
                 self.publish_bindings();
@@ -235,6 +256,7 @@ impl Machine {
             Message::ReadConsole(site) => self.read_console_for(sender, site),
             Message::Variable(name, news) => self.hear_of_variable(sender, name, news),
             Message::Shoen(id, news) => self.hear_of_shoen(sender, id, news),
+            Message::Handled(bytes) => self.cluster.flow.note_handled(sender, bytes),
             Message::Memory(news) => self.hear_of_memory(sender, news),
             Message::Hungry(verdict) => self.cluster.balance.note_hunger(sender, verdict),
             Message::Fed => self.cluster.balance.note_gift(sender, self.fuel.reductions()),

@@ -43,6 +43,18 @@ fn a_job_that_floods_a_worker_with_goals_is_aborted() {
 }
 
 #[test]
+fn workers_that_flood_each_other_with_mail_both_get_on() {
+    // Each sends more than may be on its way at once.
+    let main = "
+        main :- flood(40, 1, A), flood(40, 0, B)@node(1), io:outstream([print([A, B]), nl]).
+        flood(0, _, Sum) :- Sum = 0.
+        flood(N, To, Sum) :- N > 0 |
+            new_vector(V, 100000), measure(V, Size)@node(To), flood(~(N - 1), To, Rest), Sum := Size + Rest.
+        measure(V, Size) :- vector(V, Length) | Size = Length.";
+    assert_eq!(run(&[main], &["--workers=2"]).succeeds(), "[4000000,4000000]\n");
+}
+
+#[test]
 fn no_goal_runs_after_a_lack_of_memory_has_terminated_its_shoen() {
     check_is_aborted(
         "job(Over) :- grow([]), poll(Over)@node(1), poll(Over)@node(2).

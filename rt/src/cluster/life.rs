@@ -7,6 +7,7 @@ use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::balance::Balance;
+use super::flow::Flow;
 use super::message::{Message, Packet};
 use super::rest::{Ledger, Rest};
 use super::tally::Tally;
@@ -60,6 +61,7 @@ impl Machine {
             me,
             outboxes: (0..workers).map(|_| Vec::new()).collect(),
             ledger: Ledger::new(workers),
+            flow: Flow::new(workers),
             balance: if has_movable_code {
                 Balance::new(me, workers as u32)
             } else {

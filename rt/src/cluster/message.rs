@@ -44,6 +44,8 @@ on_the_wire! {
         Variable(Name, VariableNews),
         /// Something about a Sho-en that spans workers.
         Shoen(ShoenId, ShoenNews),
+        /// The sender has handled so many more bytes of your mail.
+        Handled(u64),
         /// Something about a heap that exports may be filling.
         Memory(MemoryNews),
         /// The sender would like a goal, whenever there is one to spare.
@@ -151,14 +153,19 @@ impl Message {
             Message::Variable(_, Release(_) | Surplus(_) | Renew(_))
                 | Message::ReadConsole(_)
                 | Message::ConsoleDone(_)
+                | Message::Handled(_)
                 | Message::Hungry(_)
                 | Message::Fed
                 | Message::Idle(_)
         )
     }
 
+    /// Roughly the memory that it takes, if it carries terms. The others only follow from those.
+    pub(super) fn bulk_bytes(&mut self) -> u64 {
+        self.parcel().map_or(0, |parcel| (size_of::<Message>() + parcel.bytes()) as u64)
+    }
+
     /// The terms in it.
-    #[cfg(feature = "mpi")]
     pub(super) fn parcel(&mut self) -> Option<&mut Parcel> {
         match self {
             Message::Goals(_, parcel)

@@ -27,6 +27,11 @@ on_the_wire! {
 }
 
 impl Parcel {
+    /// The memory that its contents take.
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.words[..]) + size_of_val(&self.variables[..])
+    }
+
     /// Replaces each atom, be it a term or the name of a functor.
     #[cfg(feature = "mpi")]
     pub(super) fn map_atoms(&mut self, mut map: impl FnMut(crate::Atom) -> crate::Atom) {

@@ -89,11 +89,7 @@ impl Machine {
     fn await_answers(&mut self) {
         self.cluster.pressure.unanswered = self.cluster.size() - 1;
         while self.cluster.pressure.unanswered > 0 && self.ending.is_none() {
-            self.cluster.dispatch_all();
-            if !self.cluster.has_mail() {
-                self.sleep_until_mail();
-            }
-            self.serve_workers();
+            self.exchange_next_mail();
             if self.heap.wants_collection() {
                 self.collect(false);
             }
