@@ -6,6 +6,7 @@ pub mod float_results;
 pub mod granularity;
 pub mod linearity;
 pub mod modes;
+pub mod nans;
 pub mod numbers;
 pub mod paths;
 pub mod positions;

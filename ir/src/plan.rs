@@ -34,6 +34,8 @@ pub(crate) struct Plan {
     pub(crate) is_only_operand: Vec<bool>,
     /// Whether each variable is private, so that its writer may store into its cell.
     pub(crate) is_private: Vec<bool>,
+    /// For each variable, whether it can matter which NaN it holds.
+    pub(crate) shows_nan: Vec<bool>,
     /// How many of the first goals are assignments that need nothing from the others.
     pub(crate) early_assignments: usize,
     /// The last call, if it can be made after all the other goals.
@@ -65,7 +67,7 @@ pub(crate) enum Target {
 }
 
 impl Plan {
-    pub(crate) fn of(draft: Draft, facts: &Facts, own: PredId) -> Plan {
+    pub(crate) fn of(draft: Draft, facts: &Facts, own: PredId, shows_nan: Vec<bool>) -> Plan {
         let (order, early_assignments) = order::order(&draft, facts, own);
         let last_call =
             order.iter().rposition(|&goal| matches!(draft.goals[goal].kind, GoalKind::Call(..)));
@@ -83,6 +85,7 @@ impl Plan {
             occurrences,
             is_only_operand,
             is_private,
+            shows_nan,
             early_assignments,
             tail,
         }

@@ -2,7 +2,7 @@
 //! expression to the runtime.
 
 use kl1c_builtins::{ArithmeticOp, Domain};
-use kl1c_frontend::core::{Expression, Goal, GoalKind};
+use kl1c_frontend::core::{Expression, Goal, GoalKind, Term};
 use kl1c_rt::abi::{CodeKind, Entry, MAX_SLOTS};
 use rustc_hash::FxHashMap;
 
@@ -28,10 +28,15 @@ pub(super) enum Step {
 
 impl Lowering<'_, '_> {
     /// The value of a body's expression. It is a variable if the expression has to wait.
-    pub(super) fn evaluate(&mut self, body: &mut Body, expression: &Expression) -> Value {
+    pub(super) fn evaluate(
+        &mut self,
+        body: &mut Body,
+        target: &Term,
+        expression: &Expression,
+    ) -> Value {
         let mut steps = Vec::new();
         self.flatten(body, expression, &mut steps);
-        self.evaluate_steps(steps)
+        self.evaluate_steps(steps, shows_nan(body.plan, target))
     }
 
     /// Whether to lower the rest of a body twice, once for when these assignments all go well.
@@ -65,7 +70,7 @@ impl Lowering<'_, '_> {
         });
         let mut steps = Vec::new();
         self.flatten(body, expression, &mut steps);
-        let value = self.compute_steps(&steps, slow);
+        let value = self.compute_steps(&steps, shows_nan(body.plan, target), slow);
         self.give(body, target, value);
     }
 
@@ -82,13 +87,13 @@ impl Lowering<'_, '_> {
                 if steps.len() - start < MAX_SLOTS / 2 {
                     return;
                 }
-                (self.evaluate_steps(steps.split_off(start)), None)
+                (self.evaluate_steps(steps.split_off(start), true), None)
             }
         };
         steps.push(Step::Operand { value, domain: expression.domain(), lent });
     }
 
-    fn evaluate_steps(&mut self, mut steps: Vec<Step>) -> Value {
+    fn evaluate_steps(&mut self, mut steps: Vec<Step>, shows_nan: bool) -> Value {
         if let [Step::Operand { domain, .. }] = steps[..] {
             steps.push(Step::Apply(if domain == Domain::Integer {
                 ArithmeticOp::Plus
@@ -100,7 +105,7 @@ impl Lowering<'_, '_> {
             return Value::any(self.hand_over(&steps));
         }
         let (slow, quick, done) = (self.code.cold_block(), self.code.block(), self.code.block());
-        let value = self.compute_steps(&steps, slow);
+        let value = self.compute_steps(&steps, shows_nan, slow);
         self.code.jump(quick);
         if !self.code.resume(slow) {
             self.code.resume(quick);
@@ -117,7 +122,7 @@ impl Lowering<'_, '_> {
         result.value()
     }
 
-    fn compute_steps(&mut self, steps: &[Step], slow: BlockId) -> Value {
+    fn compute_steps(&mut self, steps: &[Step], shows_nan: bool, slow: BlockId) -> Value {
         let (mut stack, mut steps) = (Vec::<Value>::new(), steps.to_vec());
         for step in &mut steps {
             let value = match *step {
@@ -135,7 +140,7 @@ impl Lowering<'_, '_> {
             };
             stack.push(value);
         }
-        self.with_exact_nan(&steps, stack[0])
+        if shows_nan { self.with_exact_nan(&steps, stack[0]) } else { stack[0] }
     }
 
     /// Has the runtime evaluate an expression, now or later, and returns the term for its result.
@@ -178,4 +183,9 @@ impl Lowering<'_, '_> {
             ..Site::new(CodeKind::Arithmetic, operands + 1, code.len() as u64)
         })
     }
+}
+
+/// Whether it can matter which NaN is assigned to a target. No constant is equal to any.
+fn shows_nan(plan: &Plan, target: &Term) -> bool {
+    matches!(target, Term::Variable(at) if plan.shows_nan[at.index()] || plan.is_given[at.index()])
 }

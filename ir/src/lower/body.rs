@@ -126,7 +126,7 @@ impl<'u, 'p> Lowering<'u, 'p> {
                 self.give(body, target, value);
             }
             GoalKind::Assign(target, expression) => {
-                let value = self.evaluate(body, expression);
+                let value = self.evaluate(body, target, expression);
                 self.give(body, target, value);
             }
             GoalKind::Call(callee, arguments) => self.call(body, *callee, arguments),

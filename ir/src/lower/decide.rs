@@ -30,8 +30,8 @@ pub(super) struct Decision<'t> {
     /// For each node that an edge leads to, its block and what is loaded on every such edge.
     entries: Vec<Option<(BlockId, Loaded)>>,
     pub(super) otherwise: Otherwise<'t>,
-    /// The places that a variable of some clause stands for.
-    named: FxHashSet<PlaceId>,
+    /// The places for which it can matter which NaN they hold.
+    shown: &'t FxHashSet<PlaceId>,
 }
 
 impl Lowering<'_, '_> {
@@ -52,13 +52,7 @@ impl Lowering<'_, '_> {
             loaded: places().map(|(place, input)| (place, input.1)).collect(),
             entries: vec![None; tree.nodes.len()],
             otherwise,
-            named: tree
-                .clauses
-                .iter()
-                .flat_map(|clause| &clause.variables)
-                .flatten()
-                .copied()
-                .collect(),
+            shown: &shape.shown_places,
         };
         let root = self.edge(&mut decision, tree.root, None);
         self.code.jump(root);
@@ -272,7 +266,7 @@ impl Lowering<'_, '_> {
             operands.iter().map(|&operand| self.operand(decision, operand, op.operand())).collect();
         let (faulty, before) = (self.code.cold_block(), decision.loaded.clone());
         let mut result = self.operate(*op, &operands, faulty);
-        if op.result() == Domain::Float && decision.named.contains(&place) {
+        if op.result() == Domain::Float && decision.shown.contains(&place) {
             let mut steps = Vec::new();
             self.steps_to(decision, place, &mut steps);
             result = self.with_exact_nan(&steps, result);
@@ -287,14 +281,14 @@ impl Lowering<'_, '_> {
         }
     }
 
-    /// Adds the steps that have computed a float, from integers and from floats that have names.
+    /// Adds the steps that have computed a float, from integers and from floats that are exact.
     fn steps_to(&mut self, decision: &mut Decision, place: PlaceId, steps: &mut Vec<Step>) {
         let Place::Number(op, operands) = &decision.tree.places[place.index()] else {
             unreachable!("only a number is computed")
         };
         for &operand in operands {
             let is_computed = matches!(decision.tree.places[operand.index()], Place::Number(..));
-            if op.operand() == Domain::Float && is_computed && !decision.named.contains(&operand) {
+            if op.operand() == Domain::Float && is_computed && !decision.shown.contains(&operand) {
                 self.steps_to(decision, operand, steps);
             } else {
                 let number = self.operand(decision, operand, op.operand());

@@ -61,7 +61,9 @@ impl<'p> Unit<'p> {
         reachable: &[PredId],
     ) -> Unit<'p> {
         let results = results::infer(program, &graph);
-        let shapes = shapes(program, &graph, &results, reachable);
+        let may_be_limited =
+            settings.is_open || reachable.iter().any(|&id| leaves_the_program(&program[id]));
+        let shapes = shapes(program, &graph, &results, reachable, may_be_limited);
         let mut takes_destinations = vec![false; program.predicates.len()];
         for (&id, shape) in &shapes {
             let needs_destinations =
@@ -97,8 +99,7 @@ impl<'p> Unit<'p> {
             likely_floats,
             linearity,
             has_movable_code: reachable.iter().any(|id| mobility[id.index()] == Mobility::Movable),
-            may_be_limited: settings.is_open
-                || reachable.iter().any(|&id| leaves_the_program(&program[id])),
+            may_be_limited,
             relies_on_uniqueness: false,
             mobility,
             graph,
