@@ -14,23 +14,9 @@ const WORDS: usize = ForeignSignature::MAX_WORD_INPUTS;
 const FLOATS: usize = ForeignSignature::MAX_FLOAT_INPUTS;
 
 /// Integers and floats travel in separate registers, and a function ignores those that it does not
-/// take. So one prototype for each kind of result serves every declaration.
-type Function<Result> = unsafe extern "C" fn(
-    i64,
-    i64,
-    i64,
-    i64,
-    i64,
-    i64,
-    f64,
-    f64,
-    f64,
-    f64,
-    f64,
-    f64,
-    f64,
-    f64,
-) -> Result;
+/// take. So one prototype for each kind of result serves every declaration. It is variadic, since a
+/// variadic function must also be told how many float registers are in use.
+type Function<Result> = unsafe extern "C" fn(i64, ...) -> Result;
 
 unsafe extern "C" {
     #[link_name = "stdout"]
