@@ -93,22 +93,30 @@ impl Unit {
         std::ptr::eq(self.image, other.image)
     }
 
+    /// Enters the unit's atoms, if each has the id that its name leads to in this process. One may
+    /// not have if two names have one hash, and only one of the two processes has met both.
     fn enter_atoms(self) -> Result<(), String> {
-        let mut rest = &self.image[indices(self.header().atoms)];
-        let mut numbered = 0..self.header().numbered_atoms;
+        let (mut rest, mut atoms) = (&self.image[indices(self.header().atoms)], Vec::new());
         while let [word, length, tail @ ..] = rest {
             let (name, after) = tail.split_at((*length as usize).div_ceil(WORD_BYTES));
             let name: Vec<u8> =
                 name.iter().flat_map(|word| word.to_le_bytes()).take(*length as usize).collect();
-            if !Atom::from_word(*word).adopt(&name, numbered.next().is_some()) {
-                return Err(format!(
-                    "the number of its atom `{}` is taken",
-                    String::from_utf8_lossy(&name)
-                ));
-            }
+            atoms.push((Atom::from_word(*word), name));
             rest = after;
         }
-        Ok(())
+        // Of two names with one hash, the one that came first has the lower id.
+        let mut by_id: Vec<&(Atom, Vec<u8>)> = atoms.iter().collect();
+        by_id.sort_unstable_by_key(|(atom, _)| atom.word());
+        let displaced = by_id.into_iter().find(|(atom, name)| Atom::reserve(name) != *atom);
+        let mut numbered = 0..self.header().numbered_atoms;
+        let is_taken =
+            |(atom, name): &&(Atom, Vec<u8>)| !atom.adopt(name, numbered.next().is_some());
+        match displaced.or_else(|| atoms.iter().find(is_taken)) {
+            Some((_, name)) => {
+                Err(format!("its atom `{}` has another id here", name.escape_ascii()))
+            }
+            None => Ok(()),
+        }
     }
 
     fn header(self) -> &'static ImageHeader {
