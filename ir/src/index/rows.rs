@@ -365,13 +365,7 @@ impl RowMaker<'_> {
                     let place = self.value(argument);
                     self.is(place, Case::Any(class));
                 }
-                let inputs = self.ask(Guard::Builtin(builtin), arguments, &is_output);
-                // These may give their input back as an output.
-                if op == DataOp::HashGuard
-                    || (op == DataOp::Functor && matches!(arguments[1], Term::Variable(_)))
-                {
-                    self.bindings.copied.push(inputs[0]);
-                }
+                self.ask(Guard::Builtin(builtin), arguments, &is_output);
             }
         }
     }
@@ -424,11 +418,11 @@ impl RowMaker<'_> {
         }
     }
 
-    /// Adds a call of a guard and the matching of its outputs, and returns the places of its inputs.
-    fn ask(&mut self, guard: Guard, arguments: &[Term], is_output: &[bool]) -> Vec<PlaceId> {
+    /// Adds a call of a guard and the matching of its outputs.
+    fn ask(&mut self, guard: Guard, arguments: &[Term], is_output: &[bool]) {
         let inputs = arguments.iter().zip(is_output).filter(|(_, is_output)| !**is_output);
         let inputs: Vec<PlaceId> = inputs.map(|(argument, _)| self.value(argument)).collect();
-        let call = self.table.place(Place::Guard(guard, inputs.clone()));
+        let call = self.table.place(Place::Guard(guard, inputs));
         self.tests.push(Test::Ask(call, true));
         for (position, pattern) in
             arguments.iter().enumerate().filter(|&(position, _)| is_output[position])
@@ -436,7 +430,6 @@ impl RowMaker<'_> {
             let output = self.table.place(Place::Output(call, position));
             self.whole_pattern(output, pattern);
         }
-        inputs
     }
 
     fn same(&mut self, left: PlaceId, right: PlaceId, holds: bool) {
