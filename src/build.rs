@@ -1,5 +1,7 @@
 //! Compiling ahead of time: an executable, a native module, objects, or the text of a stage.
 
+mod embed;
+
 use std::path::{Path, PathBuf};
 
 use kl1c_backend_llvm::{self as llvm, Format, Interface};
@@ -50,6 +52,7 @@ pub(crate) fn link(
     let request =
         if options.shared { Request::modules() } else { Request::program(options.entry.as_ref()) };
     let checked = inputs.check(&request, &options.language)?;
+    inputs.settle();
     let manifest = options.shared.then(|| inputs.manifest(Some(ABI)).to_bytes());
     let interface = if options.shared { Interface::Exported } else { Interface::Main(START) };
     let module = lower(options, &checked, options.shared)?;
@@ -58,9 +61,11 @@ pub(crate) fn link(
     let mut linker = CCompiler::new(&options.c, options.level, options.debug)?;
     linker.generated("program.o", &object)?;
     linker.generated("inline.c", &checked.program.inline_c)?;
+    linker.generated("modules.c", embed::source(&inputs.sources, &checked.program).as_bytes())?;
     linker.files(&inputs.c_files);
     if options.shared {
-        linker.flags(&["-shared", "-Wl,--no-undefined"]);
+        linker.shared();
+        linker.flags(&["-Wl,--no-undefined"]);
     } else {
         linker.generated("runtime.o", RUNTIME)?;
         linker.flags(&["-static-libgcc"]);

@@ -8,7 +8,7 @@ use std::process::Command;
 use tempfile::TempDir;
 
 use crate::Error;
-use crate::cli::COptions;
+use crate::cli::{COptions, words_of};
 
 /// One run of the C compiler, with a folder for its files.
 pub(crate) struct CCompiler<'o> {
@@ -18,7 +18,8 @@ pub(crate) struct CCompiler<'o> {
 }
 
 impl<'o> CCompiler<'o> {
-    /// The compiler that `CC` names, or else `cc`.
+    /// The compiler that `CC` names, or else `cc`, with the flags in `CFLAGS`. No other variable
+    /// has a say.
     pub(crate) fn new(
         options: &'o COptions,
         level: u8,
@@ -28,20 +29,31 @@ impl<'o> CCompiler<'o> {
             .prefix("kl1c")
             .tempdir()
             .map_err(|why| Error::io("make a folder in", &std::env::temp_dir(), &why))?;
-        let mut build = cc::Build::new();
-        build.cargo_metadata(false).cargo_warnings(false).warnings(false).out_dir(folder.path());
-        build
-            .target(env!("KL1C_TARGET"))
-            .host(env!("KL1C_TARGET"))
-            .opt_level(level.into())
-            .debug(debug);
-        build.includes(&options.include_folders).include(".");
-        let command = build.try_get_compiler().map_err(|_| missing("cc".as_ref()))?.to_command();
+        let mut words = match std::env::var_os("CC") {
+            Some(path) if Path::new(&path).is_file() => vec![path],
+            _ => words_of("CC"),
+        }
+        .into_iter();
+        let mut command = Command::new(words.next().unwrap_or_else(|| "cc".into()));
+        command.args(words).arg(format!("-O{level}"));
+        command.args(["-fPIC", "-ffunction-sections", "-fdata-sections"]);
+        if debug {
+            command.args(["-g", "-fno-omit-frame-pointer"]);
+        }
+        for folder in options.include_folders.iter().map(PathBuf::as_path).chain([Path::new(".")]) {
+            command.arg("-I").arg(folder);
+        }
+        command.args(words_of("CFLAGS"));
         Ok(CCompiler { command, options, folder })
     }
 
     pub(crate) fn flags(&mut self, flags: &[&str]) {
         self.command.args(flags);
+    }
+
+    /// Makes a shared object whose own names win over those of the process that loads it.
+    pub(crate) fn shared(&mut self) {
+        self.flags(&["-shared", "-Wl,-Bsymbolic"]);
     }
 
     /// Adds files of the user's, under names that cannot be taken for options.
@@ -69,7 +81,10 @@ impl<'o> CCompiler<'o> {
                 .args(["-Xlinker", "-rpath", "-Xlinker"])
                 .arg(&folder);
         }
-        self.command.args(self.options.libraries.iter().map(|name| format!("-l{name}"))).arg("-lm");
+        for name in &self.options.libraries {
+            self.command.arg([OsStr::new("-l"), name].join(OsStr::new("")));
+        }
+        self.command.arg("-lm");
     }
 
     /// Runs it. Returns the path of its output, which lasts as long as the folder.

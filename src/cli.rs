@@ -1,10 +1,13 @@
 //! The command line.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::Read;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use kl1c_frontend::ClauseOrder;
 use kl1c_rt::Schedule;
 use kl1c_syntax::{Dialect, Name};
 
@@ -48,6 +51,9 @@ pub struct LanguageOptions {
     /// Give pdss 60-bit integers and doubles
     #[arg(long)]
     pub wide: bool,
+    /// Which of two clauses commits when both can: text, the first, or klic, as in KLIC [default: text]
+    #[arg(long, value_name = "ORDER", value_parser = parse_clause_order)]
+    pub clause_order: Option<ClauseOrder>,
     /// The encoding of the sources, such as euc-jp or shift_jis, if it cannot be told
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
@@ -65,7 +71,7 @@ pub struct COptions {
     pub library_folders: Vec<PathBuf>,
     /// Link this C library
     #[arg(short = 'l', value_name = "NAME")]
-    pub libraries: Vec<String>,
+    pub libraries: Vec<OsString>,
     /// Show each command that is run
     #[arg(short = 'v')]
     pub verbose: bool,
@@ -99,7 +105,7 @@ pub struct BuildOptions {
     #[arg(long, value_name = "STAGE", group = "product")]
     pub emit: Option<Stage>,
     /// Start at this predicate of no arguments, not at main:main
-    #[arg(long, value_name = "M:P", value_parser = parse_entry)]
+    #[arg(long, value_name = "M:P", value_parser = OsStringValueParser::new().try_map(parse_entry))]
     pub entry: Option<(Name, Name)>,
     /// Order atoms as the klic.db in this folder does [default: the current one]
     #[arg(short = 'x', value_name = "FOLDER")]
@@ -146,9 +152,9 @@ pub struct RunOptions {
     pub files: Vec<PathBuf>,
     /// Run these goals instead of main:main, and print their bindings
     #[arg(long, allow_hyphen_values = true)]
-    pub goal: Option<String>,
+    pub goal: Option<OsString>,
     /// Start at this predicate of no arguments, not at main:main
-    #[arg(long, value_name = "M:P", value_parser = parse_entry, conflicts_with = "goal")]
+    #[arg(long, value_name = "M:P", value_parser = OsStringValueParser::new().try_map(parse_entry), conflicts_with = "goal")]
     pub entry: Option<(Name, Name)>,
     /// How hard to optimise, from -O0 to -O3
     #[arg(short = 'O', value_name = "LEVEL", default_value_t = 2, value_parser = parse_level)]
@@ -256,8 +262,19 @@ fn separate_script_arguments(arguments: &mut Vec<OsString>) {
     }
 }
 
+/// The words of an environment variable.
+pub(crate) fn words_of(variable: &str) -> Vec<OsString> {
+    let value = std::env::var_os(variable).unwrap_or_default();
+    let words = value.as_bytes().split(u8::is_ascii_whitespace).filter(|word| !word.is_empty());
+    words.map(|word| OsStr::from_bytes(word).to_owned()).collect()
+}
+
 pub(crate) fn parse_dialect(name: &str) -> Result<Dialect, String> {
     Dialect::from_name(name).ok_or_else(|| "the dialects are pdss, klic and ghc".to_owned())
+}
+
+pub(crate) fn parse_clause_order(name: &str) -> Result<ClauseOrder, String> {
+    ClauseOrder::from_name(name).ok_or_else(|| "the orders are text and klic".to_owned())
 }
 
 /// As for a C compiler, a level above the highest is the highest.
@@ -265,10 +282,12 @@ fn parse_level(text: &str) -> Result<u8, std::num::ParseIntError> {
     text.parse().map(|level: u8| level.min(3))
 }
 
-fn parse_entry(text: &str) -> Result<(Name, Name), String> {
-    let text = text.strip_suffix("/0").unwrap_or(text);
-    match text.split_once(':').unwrap_or(("main", text)) {
-        ("", _) | (_, "") => Err("write it as MODULE:PREDICATE".to_owned()),
+fn parse_entry(text: OsString) -> Result<(Name, Name), String> {
+    let text = text.as_encoded_bytes();
+    let text = text.strip_suffix(b"/0").unwrap_or(text);
+    let colon = text.iter().position(|&byte| byte == b':');
+    match colon.map_or((&b"main"[..], text), |colon| (&text[..colon], &text[colon + 1..])) {
+        ([], _) | (_, []) => Err("write it as MODULE:PREDICATE".to_owned()),
         (module, name) => Ok((module.into(), name.into())),
     }
 }

@@ -30,9 +30,7 @@ impl Error {
 
     /// `cannot read FILE: why`, for an action such as "read".
     pub(crate) fn io(action: &str, path: &Path, why: &io::Error) -> Error {
-        let why = why.to_string();
-        let why = why.split(" (os error").next().unwrap_or_default().to_lowercase();
-        Error::new(format!("cannot {action} `{}`: {why}", path.display()))
+        Error::new(format!("cannot {action} `{}`: {}", path.display(), reason(why)))
     }
 
     /// Tells the user, and returns the exit status.
@@ -45,6 +43,11 @@ impl Error {
         }
         if let Error::Usage(_) = self { 2 } else { 1 }
     }
+}
+
+/// What the system says is wrong, with no number.
+pub(crate) fn reason(why: &io::Error) -> String {
+    why.to_string().split(" (os error").next().unwrap_or_default().to_lowercase()
 }
 
 /// Writes diagnostics on standard error. If there are too many, errors go before warnings.

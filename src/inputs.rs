@@ -1,34 +1,55 @@
 //! The files of a command line, sorted by what they are, and their way through the front end.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use kl1c_frontend::core::{PredId, Program};
-use kl1c_frontend::{Compiled, Diagnostic, Options, Sources, Start};
-use kl1c_syntax::{Dialect, Name};
+use kl1c_frontend::{ClauseOrder, Compiled, Diagnostic, FileOptions, Options, Sources, Start};
+use kl1c_syntax::{Dialect, FileId, Name};
 
 use crate::Error;
 use crate::cli::LanguageOptions;
 use crate::error::show;
-use crate::library::{Library, MacroFile};
-use crate::manifest::Manifest;
+use crate::library::Library;
+use crate::manifest::{Manifest, Stored};
+use crate::module_file::{ModuleFile, carried_functions};
 
 /// A source as it was on disk, with the options under which it is to be read.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default)]
 pub struct SourceFile {
-    /// The name by which messages call it.
-    pub path: String,
+    /// Its path, as it was given.
+    pub path: PathBuf,
+    /// The path that is the same however it was given.
+    pub real_path: PathBuf,
     /// Its contents.
     pub bytes: Vec<u8>,
     /// The dialect that it was first compiled in, if that was given.
     pub dialect: Option<Dialect>,
-    /// Its encoding, if that was given.
+    /// Its encoding, likewise.
     pub encoding: Option<String>,
+    /// The order of its clauses, likewise.
+    pub clause_order: Option<ClauseOrder>,
+    /// The contents of the user's macro files that it names, once they have been read.
+    pub macro_files: BTreeMap<Name, Vec<u8>>,
+    /// The native module that it comes from. No option of a later command applies to it then.
+    pub native: Option<Native>,
+}
+
+/// The place of a source in a native module, and the options that it had there.
+#[derive(Clone, Debug)]
+pub struct Native {
+    pub(crate) file: Arc<ModuleFile>,
+    /// How many of the module's sources come before it.
+    pub(crate) position: usize,
+    wide: bool,
+    is_piecemeal: bool,
 }
 
 /// What a program is made of.
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
-    /// The KL1 sources, those that objects carry included.
+    /// The KL1 sources, those that objects and native modules carry included.
     pub sources: Vec<SourceFile>,
     /// The C sources, objects and libraries.
     pub c_files: Vec<PathBuf>,
@@ -36,7 +57,8 @@ pub struct Inputs {
     pub wide: bool,
     /// Whether the sources are pieces of a module, of which more may come.
     pub is_piecemeal: bool,
-    pub(crate) macro_files: Vec<MacroFile>,
+    /// The dialect that each source had when they were last analysed.
+    pub(crate) dialects: Vec<Dialect>,
 }
 
 /// Where a program starts, and what it may call beside itself.
@@ -45,7 +67,7 @@ pub struct Request {
     /// Where it starts, unless there is a goal.
     pub start: Start,
     /// The text of goals to run.
-    pub goal: Option<String>,
+    pub goal: Option<Vec<u8>>,
     /// Whether any module may turn up later.
     pub is_open: bool,
     /// Whether a call to an undefined predicate is left in the program, for tools to list.
@@ -88,6 +110,11 @@ pub(crate) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     })
 }
 
+/// The path with no link and no `..`, or as near to that as can be told if the file is gone.
+fn real_path(path: &Path) -> PathBuf {
+    path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned())
+}
+
 impl Inputs {
     /// Reads files. An object or a native module stands for the sources that it carries.
     pub fn read(paths: &[PathBuf], language: &LanguageOptions) -> Result<Inputs, Error> {
@@ -98,37 +125,84 @@ impl Inputs {
                 inputs.c_files.push(path.clone());
             } else if bytes.starts_with(b"\x7fELF") || has_extension(path, &["o", "so"]) {
                 match Manifest::of(path, &bytes)? {
-                    Some(manifest) => inputs.add(manifest),
+                    Some(manifest) => inputs.add_stored(path, bytes, manifest)?,
                     None => inputs.c_files.push(path.clone()),
                 }
             } else {
-                let (dialect, encoding) = (language.dialect, language.encoding.clone());
                 inputs.sources.push(SourceFile {
-                    path: path.display().to_string(),
+                    path: path.clone(),
+                    real_path: real_path(path),
                     bytes,
-                    dialect,
-                    encoding,
+                    dialect: language.dialect,
+                    encoding: language.encoding.clone(),
+                    clause_order: language.clause_order,
+                    ..SourceFile::default()
                 });
             }
         }
         Ok(inputs)
     }
 
-    pub(crate) fn add(&mut self, manifest: Manifest) {
-        self.sources.extend(manifest.sources);
-        self.macro_files.extend(manifest.macro_files);
-        self.wide |= manifest.wide;
-        self.is_piecemeal |= manifest.is_piecemeal;
+    /// Reads a file that must be a native module or an object.
+    pub(crate) fn of_module(path: &Path) -> Result<Inputs, Error> {
+        let bytes = read(path)?;
+        let manifest = Manifest::of_module(path, &bytes)?;
+        let mut inputs = Inputs::default();
+        inputs.add_stored(path, bytes, manifest)?;
+        Ok(inputs)
+    }
+
+    /// Adds the sources of an object or a native module, which has these contents.
+    fn add_stored(&mut self, path: &Path, bytes: Vec<u8>, manifest: Manifest) -> Result<(), Error> {
+        let file = manifest.abi.map(|abi| ModuleFile::new(path, bytes, &abi)).transpose();
+        let file = file.map_err(|_| Manifest::damaged(path))?.map(Arc::new);
+        let first = self.sources.len();
+        for (position, stored) in manifest.sources.into_iter().enumerate() {
+            let Stored { source, wide, is_piecemeal } = stored;
+            let native = file.clone().map(|file| Native { file, position, wide, is_piecemeal });
+            self.wide |= wide && native.is_none();
+            self.is_piecemeal |= is_piecemeal && native.is_none();
+            self.sources.push(SourceFile { real_path: real_path(&source.path), native, ..source });
+        }
+        if let Some(file) = file.filter(|file| file.has_c()) {
+            let mut alone = Inputs { sources: self.sources[first..].to_vec(), ..Inputs::default() };
+            let (_, compiled) = alone.analyse(&Request::modules(), &LanguageOptions::default());
+            compiled.program.iter().for_each(|program| file.find_functions(program));
+        }
+        Ok(())
+    }
+
+    /// Makes the sources pieces of a module, those from native modules too.
+    pub(crate) fn make_piecemeal(&mut self) {
+        self.is_piecemeal = true;
+        let natives = self.sources.iter_mut().filter_map(|source| source.native.as_mut());
+        natives.for_each(|native| native.is_piecemeal = true);
+    }
+
+    /// Makes each source keep the dialect that it had when they were last analysed.
+    pub(crate) fn settle(&mut self) {
+        for (source, &dialect) in self.sources.iter_mut().zip(&self.dialects) {
+            source.dialect = Some(dialect);
+        }
     }
 
     /// The manifest of an object or a module that is made of these, once they have been analysed.
     pub(crate) fn manifest(&self, abi: Option<&str>) -> Manifest {
-        Manifest {
-            abi: abi.map(str::to_owned),
-            sources: self.sources.clone(),
-            macro_files: self.macro_files.clone(),
-            wide: self.wide,
-            is_piecemeal: self.is_piecemeal,
+        let stored = |source: &SourceFile| {
+            let FileOptions { wide, is_piecemeal, .. } = self.options_of(source);
+            Stored { source: source.clone(), wide, is_piecemeal }
+        };
+        Manifest { abi: abi.map(str::to_owned), sources: self.sources.iter().map(stored).collect() }
+    }
+
+    fn options_of(&self, source: &SourceFile) -> FileOptions {
+        let native = source.native.as_ref();
+        FileOptions {
+            dialect: source.dialect,
+            clause_order: source.clause_order.unwrap_or_default(),
+            wide: native.map_or(self.wide, |native| native.wide),
+            is_piecemeal: native.map_or(self.is_piecemeal, |native| native.is_piecemeal),
+            native: native.map(|native| Arc::as_ptr(&native.file).addr()),
         }
     }
 
@@ -153,45 +227,66 @@ impl Inputs {
         request: &Request,
         language: &LanguageOptions,
     ) -> (Sources, Compiled) {
-        let mut sources = Sources::default();
-        let mut options = Options {
+        for source in self.sources.iter_mut().filter(|source| source.native.is_none()) {
+            source.dialect = source.dialect.or(language.dialect);
+            source.clause_order = source.clause_order.or(language.clause_order);
+        }
+        let mut sources = match self.decode(request, language) {
+            Ok(sources) => sources,
+            Err(diagnostics) => {
+                return (Sources::default(), Compiled { diagnostics, ..Compiled::default() });
+            }
+        };
+        let files: Vec<FileId> = (0..self.sources.len() as u32).map(FileId).collect();
+        let own_options = self.sources.iter().map(|source| self.options_of(source));
+        let options = Options {
             dialect: language.dialect,
             wide: self.wide,
-            start: request.start.clone(),
+            clause_order: language.clause_order.unwrap_or_default(),
+            files: files.iter().copied().zip(own_options).collect(),
+            start: match request.goal {
+                Some(_) => Start::Goal(FileId(files.len() as u32)),
+                None => request.start.clone(),
+            },
             open: request.is_open,
             allows_undefined: request.allows_undefined,
             known_modules: request.known_modules.clone(),
             is_piecemeal: self.is_piecemeal,
-            file_dialects: Vec::new(),
         };
-        let goal = request.goal.iter().map(|text| SourceFile {
-            path: "the goal".to_owned(),
-            bytes: text.clone().into(),
-            ..SourceFile::default()
+        let library = Library { sources: self.sources.as_mut_slice().into() };
+        let mut compiled = kl1c_frontend::compile(&mut sources, &files, &options, &library);
+        self.dialects.clone_from(&compiled.dialects);
+        if let Some(program) = &mut compiled.program {
+            for (index, carried) in carried_functions(&self.sources, program) {
+                program.foreign[index].linked_as = Some(carried.linked_as);
+            }
+        }
+        (sources, compiled)
+    }
+
+    /// The text of each source in its order, and then that of the goal.
+    fn decode(
+        &self,
+        request: &Request,
+        language: &LanguageOptions,
+    ) -> Result<Sources, Vec<Diagnostic>> {
+        let (mut sources, mut diagnostics) = (Sources::default(), Vec::new());
+        let files = self.sources.iter().map(|source| {
+            (source.path.display().to_string(), &source.bytes, source.encoding.as_deref())
         });
-        let (mut files, mut diagnostics) = (Vec::new(), Vec::new());
-        for source in self.sources.iter().chain(&goal.collect::<Vec<_>>()) {
-            match kl1c_syntax::decode(&source.bytes, source.encoding.as_deref()) {
-                Ok(decoded) => {
-                    let file = sources.add(source.path.clone(), decoded);
-                    options.file_dialects.extend(source.dialect.map(|dialect| (file, dialect)));
-                    files.push(file);
-                }
+        let goal = request.goal.iter().map(|text| {
+            let is_unicode = std::str::from_utf8(text).is_ok();
+            ("the goal".to_owned(), text, language.encoding.as_deref().filter(|_| !is_unicode))
+        });
+        for (name, bytes, encoding) in files.chain(goal) {
+            match kl1c_syntax::decode(bytes, encoding) {
+                Ok(decoded) => _ = sources.add(name, decoded),
                 Err(error) => diagnostics.push(
-                    Diagnostic::error(format!("cannot read `{}`: {}", source.path, error.message))
+                    Diagnostic::error(format!("cannot read `{name}`: {}", error.message))
                         .hint(error.hint),
                 ),
             }
         }
-        if !diagnostics.is_empty() {
-            return (sources, Compiled { program: None, goal: None, diagnostics });
-        }
-        if let Some(file) = files.pop_if(|_| request.goal.is_some()) {
-            options.start = Start::Goal(file);
-        }
-        let library = Library { macro_files: std::mem::take(&mut self.macro_files).into() };
-        let compiled = kl1c_frontend::compile(&mut sources, &files, &options, &library);
-        self.macro_files = library.macro_files.into_inner();
-        (sources, compiled)
+        if diagnostics.is_empty() { Ok(sources) } else { Err(diagnostics) }
     }
 }

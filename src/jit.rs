@@ -1,18 +1,19 @@
 //! A running system: one machine, into which code is compiled and modules are loaded.
 
 use std::mem::ManuallyDrop;
-use std::path::Path;
 
 use kl1c_backend_cranelift::Loaded;
 use kl1c_frontend::core::PredId;
+use kl1c_frontend::{Diagnostic, Sources};
 use kl1c_ir::Settings;
 use kl1c_rt::abi::Code;
 use kl1c_rt::{Atom, Machine, MachineBox, Unit};
 
 use crate::Error;
 use crate::cli::{COptions, LanguageOptions};
+use crate::error::{reason, show};
 use crate::inputs::{Checked, Inputs, Request};
-use crate::manifest::{ABI, Manifest};
+use crate::module_file::carried_functions;
 use crate::native::SharedObjects;
 
 /// A machine and the code that it can run. It must be used within [`kl1c_rt::on_large_stack`].
@@ -80,10 +81,14 @@ impl System {
                     None => Error::new(format!("Cranelift has failed: {why}")),
                 }
             })?;
-        if self.names_code {
-            loaded
-                .write_perf_map()
-                .map_err(|why| Error::io("write", Path::new("the perf map"), &why))?;
+        if self.names_code
+            && let Err(why) = loaded.write_perf_map()
+        {
+            self.names_code = false;
+            let path = Loaded::perf_map();
+            let message = format!("cannot write `{}`: {}", path.display(), reason(&why));
+            let hint = "The program runs all the same, but perf will not know its predicates.";
+            show(&[Diagnostic::warning(message).hint(hint)], &Sources::default());
         }
         let mut loaded = ManuallyDrop::new(loaded);
         // SAFETY: The back end has just made both of one module, and only `free_all_but` drops them.
@@ -116,22 +121,23 @@ impl System {
         checked: &Checked,
         is_open: bool,
     ) -> Result<Unit, Error> {
+        for (_, function) in carried_functions(&inputs.sources, &checked.program) {
+            self.shared_objects.open_carried(function)?;
+        }
         self.shared_objects.open_c(&inputs.c_files, &checked.program.inline_c, &self.c)?;
         self.compile(checked, is_open)
     }
 
-    /// Loads a native module. One for another runtime is compiled again from the source in it.
-    pub fn load_native(&mut self, path: &Path) -> Result<Unit, Error> {
-        let manifest = Manifest::of_module(path)?;
-        let has_our_abi = manifest.abi.as_deref() == Some(ABI);
-        if manifest.abi.is_some()
-            && let Some(unit) = self.shared_objects.open_module(path, has_our_abi)?
-        {
-            self.machine.load(unit);
-            return Ok(unit);
+    /// Loads what was read from a native module. If its code does not suit this process, it is
+    /// compiled again from its source.
+    pub(crate) fn load_native(&mut self, inputs: &Inputs) -> Result<Unit, Error> {
+        if let Some(native) = inputs.sources.first().and_then(|source| source.native.as_ref()) {
+            if let Some(unit) = self.shared_objects.open_unit(&native.file)? {
+                self.machine.load(unit);
+                return Ok(unit);
+            }
         }
-        let mut inputs = Inputs::default();
-        inputs.add(manifest);
+        let mut inputs = inputs.clone();
         let checked = inputs.check(&Request::modules(), &LanguageOptions::default())?;
         self.load_checked(&inputs, &checked, true)
     }

@@ -10,6 +10,7 @@ pub mod jit;
 mod klic_database;
 mod library;
 mod manifest;
+mod module_file;
 mod native;
 mod output;
 mod run;

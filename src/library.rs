@@ -1,34 +1,30 @@
 //! The KL1 library that is embedded in kl1c, and the macro files that a source may name.
 
 use std::cell::RefCell;
-use std::path::Path;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
 
 use kl1c_frontend::Host;
+use kl1c_syntax::{FileId, Name};
+
+use crate::inputs::SourceFile;
 
 /// The name and the text of each file of `lib/`.
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/library.rs"));
 
-/// A macro file of the user's.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct MacroFile {
-    /// What `:- with_macro` calls it.
-    pub(crate) name: String,
-    /// The source that names it.
-    pub(crate) beside: String,
-    pub(crate) bytes: Vec<u8>,
-}
-
-/// Supplies the front end, and remembers the macro files that it has read.
+/// Supplies the front end, and keeps each macro file that it reads with the source that names it.
 #[derive(Default)]
-pub(crate) struct Library {
-    pub(crate) macro_files: RefCell<Vec<MacroFile>>,
+pub(crate) struct Library<'s> {
+    /// The user's files, by their ids.
+    pub(crate) sources: RefCell<&'s mut [SourceFile]>,
 }
 
 fn embedded(name: &str, extension: &str) -> Option<&'static str> {
     FILES.iter().find(|(file, _)| file.strip_suffix(extension) == Some(name)).map(|&(_, text)| text)
 }
 
-impl Host for Library {
+impl Host for Library<'_> {
     fn library(&self, module: &str) -> Option<&str> {
         embedded(module, ".kl1")
     }
@@ -37,22 +33,21 @@ impl Host for Library {
         FILES.iter().filter_map(|(file, _)| file.strip_suffix(".kl1")).collect()
     }
 
-    fn macro_file(&self, name: &str, beside: &str) -> Option<(String, Vec<u8>)> {
-        let path = Path::new(beside).with_file_name(format!("{name}.mac"));
-        let mut files = self.macro_files.borrow_mut();
-        if let Some(known) = files.iter().find(|file| file.name == name && file.beside == beside) {
-            return Some((path.display().to_string(), known.bytes.clone()));
-        }
-        match std::fs::read(&path) {
-            Ok(bytes) => {
-                files.push(MacroFile {
-                    name: name.to_owned(),
-                    beside: beside.to_owned(),
-                    bytes: bytes.clone(),
-                });
-                Some((path.display().to_string(), bytes))
-            }
-            Err(_) => embedded(name, ".mac").map(|text| (format!("lib/{name}.mac"), text.into())),
-        }
+    fn macro_file(&self, name: &Name, beside: FileId) -> Option<(String, Vec<u8>)> {
+        let mut sources = self.sources.borrow_mut();
+        let own =
+            sources.get_mut(beside.0 as usize).and_then(|source| own_macro_file(source, name));
+        own.map(|(path, bytes)| (path.display().to_string(), bytes)).or_else(|| {
+            embedded(name.as_str(), ".mac").map(|text| (format!("lib/{name}.mac"), text.into()))
+        })
     }
+}
+
+/// A macro file that a source has, or that lies beside it. A native module has all that it uses.
+fn own_macro_file(source: &mut SourceFile, name: &Name) -> Option<(PathBuf, Vec<u8>)> {
+    let path = source.path.with_file_name(OsStr::from_bytes(&[name.bytes(), b".mac"].concat()));
+    if source.native.is_none() && !source.macro_files.contains_key(name) {
+        source.macro_files.insert(name.clone(), std::fs::read(&path).ok()?);
+    }
+    Some((path, source.macro_files.get(name)?.clone()))
 }

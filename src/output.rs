@@ -1,7 +1,8 @@
 //! Writing results, so that a failure loses nothing that was there before.
 
-use std::fs::{self, Permissions};
+use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
+use std::os::fd::AsFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
@@ -46,8 +47,9 @@ pub(crate) fn replace(path: &Path, contents: &[u8], is_executable: bool) -> Resu
 
 /// Writes on standard output.
 pub(crate) fn print(text: &[u8]) -> Result<(), Error> {
-    let mut out = io::stdout().lock();
-    match out.write_all(text).and_then(|()| out.flush()) {
+    // Rust's own handle would pass over a descriptor that is not open for writing.
+    let out = io::stdout().as_fd().try_clone_to_owned();
+    match out.and_then(|out| File::from(out).write_all(text)) {
         Err(why) if why.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::io("write", Path::new("standard output"), &why))
         }

@@ -1,5 +1,6 @@
 //! `kl1c run`: compiles a program in memory and runs it.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
 use kl1c_frontend::Start;
@@ -31,12 +32,11 @@ pub(crate) fn run(options: &RunOptions) -> Result<i32, Error> {
     let (modules, others): (Vec<PathBuf>, Vec<PathBuf>) =
         options.files.iter().cloned().partition(|file| has_extension(file, &["so", "sav"]));
     let mut inputs = Inputs::read(&others, &options.language)?;
-    let mut request =
-        Request { goal: options.goal.clone(), ..Request::program(options.entry.as_ref()) };
+    let goal = options.goal.clone().map(OsString::into_encoded_bytes);
+    let mut request = Request { goal, ..Request::program(options.entry.as_ref()) };
     for path in &modules {
-        request
-            .known_modules
-            .extend(system.load_native(path)?.modules().map(|module| Name::from(module.name())));
+        let unit = system.load_native(&Inputs::of_module(path)?)?;
+        request.known_modules.extend(unit.modules().map(|module| Name::from(module.name())));
     }
     let (module, name) = options.entry.clone().unwrap_or_else(|| ("main".into(), "main".into()));
     let native_entry =

@@ -53,7 +53,7 @@ struct Shell {
     /// The module to which typed clauses go.
     typing_into: Name,
     /// The text of an `otherwise` or `alternatively` that was typed, and waits for its clause.
-    separator: String,
+    separator: Vec<u8>,
     /// Whether `ghcdcompile` was used last, so that `ghc` sets no bound.
     is_depth_first: bool,
     /// The goals that the last unfinished task left, for Graphviz.
@@ -76,7 +76,7 @@ pub(crate) fn run(options: &ShellOptions) -> Result<i32, Error> {
         operators: OperatorTables::default(),
         packages: Vec::new(),
         typing_into: modules::MAIN.into(),
-        separator: String::new(),
+        separator: Vec::new(),
         is_depth_first: false,
         last_network: None,
         is_halting: false,

@@ -39,9 +39,14 @@ pub struct Loaded {
 }
 
 impl Loaded {
-    /// Names the functions in the file in which `perf` looks for code that was made at run time.
+    /// The file in which `perf` looks for the names of code that this process has made.
+    pub fn perf_map() -> std::path::PathBuf {
+        format!("/tmp/perf-{}.map", std::process::id()).into()
+    }
+
+    /// Names the functions in [`Loaded::perf_map`].
     pub fn write_perf_map(&self) -> std::io::Result<()> {
-        let path = format!("/tmp/perf-{}.map", std::process::id());
+        let path = Loaded::perf_map();
         let lines: String = self
             .symbols
             .iter()

@@ -13,19 +13,21 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::core::{Foreign, ForeignId, Module, ModuleId, PredId, Predicate, Program};
 use crate::inline_c::InlineC;
 use crate::module::SourceModule;
-use crate::{Diagnostic, Host, Options, Sources, dialect, expand, load, start};
+use crate::{Diagnostic, Host, Options, Sources, clause_order, dialect, expand, load, start};
 
 /// Modules inside KLIC whose names, and those of their predicates, many programs use for their own.
 /// Only a whole program that lacks one, and is not `pdss`, can mean the library's.
 const EVERYDAY_NAMES: [&str; 2] = ["parser", "scanner"];
 
 /// The outcome of [`compile`].
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Compiled {
     /// The program, unless there was an error.
     pub program: Option<Program>,
     /// The predicate made for [`crate::Start::Goal`], and the names of its arguments.
     pub goal: Option<(PredId, Vec<Name>)>,
+    /// The dialect in which each of the files starts.
+    pub dialects: Vec<Dialect>,
     /// Every error and warning, in the order of the text.
     pub diagnostics: Vec<Diagnostic>,
 }
@@ -41,7 +43,7 @@ pub fn compile(
 ) -> Compiled {
     let mut compilation = Compilation::new(sources, options, host);
     let dialects = dialect::of_files(compilation.sources, files, options);
-    for (&file, dialect) in files.iter().zip(dialects) {
+    for (&file, &dialect) in files.iter().zip(&dialects) {
         load::user_file(&mut compilation, file, dialect);
     }
     dialect::check_mixture(&mut compilation);
@@ -50,7 +52,8 @@ pub fn compile(
     }
     let goal = start::resolve(&mut compilation);
     compilation.expand_reached();
-    compilation.finish(goal)
+    clause_order::apply(&mut compilation);
+    compilation.finish(goal, dialects)
 }
 
 pub(crate) struct Compilation<'a> {
@@ -61,8 +64,9 @@ pub(crate) struct Compilation<'a> {
     /// The source of each module of the program, by id.
     pub(crate) modules: Vec<SourceModule>,
     pub(crate) user_modules: FxHashMap<Name, ModuleId>,
-    /// The library modules that were asked for, whether or not they exist.
-    library_modules: FxHashMap<Name, Option<ModuleId>>,
+    /// The library modules that were asked for, whether or not they exist. Each is read once for
+    /// the callers whose structures are vectors, and once for the others.
+    library_modules: FxHashMap<(Name, bool), Option<ModuleId>>,
     /// The predicates that are reached but not expanded, each with its position in its module.
     queue: VecDeque<(PredId, usize)>,
     pub(crate) inline_c: InlineC,
@@ -111,30 +115,43 @@ impl<'a> Compilation<'a> {
         &mut self.modules[module.index()]
     }
 
-    /// Whether the user's modules, which come first and agree on this, are `pdss`.
-    fn is_pdss(&self) -> bool {
-        self.program.modules.first().is_some_and(|first| first.semantics.structures_are_vectors)
+    /// The native module that a module comes from, if it does.
+    pub(crate) fn native_of(&self, module: ModuleId) -> Option<usize> {
+        self.options.of(self.source(module).span.file).native
     }
 
     pub(crate) fn add_module(
         &mut self,
         name: Name,
         dialect: Dialect,
-        is_library: bool,
         source: SourceModule,
     ) -> ModuleId {
         let semantics = match dialect {
-            _ if is_library => {
-                Semantics { structures_are_vectors: self.is_pdss(), ..Semantics::KLIC }
-            }
-            Dialect::Pdss if self.options.wide => {
+            Dialect::Pdss if self.options.of(source.span.file).wide => {
                 Semantics { numbers: Numbers::Wide, ..Semantics::PDSS }
             }
             Dialect::Pdss => Semantics::PDSS,
             Dialect::Klic => Semantics::KLIC,
             Dialect::Ghc => Semantics::GHC,
         };
-        self.program.modules.push(Module { name, dialect, semantics, is_library });
+        self.push_module(Module { name, dialect, semantics, is_library: false }, source)
+    }
+
+    pub(crate) fn add_library_module(
+        &mut self,
+        name: Name,
+        structures_are_vectors: bool,
+        source: SourceModule,
+    ) -> ModuleId {
+        let semantics = Semantics { structures_are_vectors, ..Semantics::KLIC };
+        self.push_module(
+            Module { name, dialect: Dialect::Klic, semantics, is_library: true },
+            source,
+        )
+    }
+
+    fn push_module(&mut self, module: Module, source: SourceModule) -> ModuleId {
+        self.program.modules.push(module);
         self.modules.push(source);
         ModuleId(self.modules.len() as u32 - 1)
     }
@@ -158,24 +175,37 @@ impl<'a> Compilation<'a> {
             if let Some(&module) = self.user_modules.get(name) {
                 return Some(module);
             }
-            if (self.options.open || self.is_pdss()) && EVERYDAY_NAMES.contains(&name.as_str()) {
+            let is_pdss = self.program[from].dialect == Dialect::Pdss;
+            if (self.options.open || is_pdss) && EVERYDAY_NAMES.contains(&name.as_str()) {
                 return None;
             }
         }
-        self.library_module(name)
+        self.library_module(name, from)
     }
 
-    /// A library module, which is read if this is its first mention.
-    pub(crate) fn library_module(&mut self, name: &Name) -> Option<ModuleId> {
-        if let Some(&module) = self.library_modules.get(name) {
+    /// The library module that `name` meant in module `from` when that was made a native module,
+    /// if a module from elsewhere has the name now.
+    pub(crate) fn shadowed_library(&mut self, name: &Name, from: ModuleId) -> Option<ModuleId> {
+        let (native, &other) = self.native_of(from).zip(self.user_modules.get(name))?;
+        if self.native_of(other) == Some(native) || EVERYDAY_NAMES.contains(&name.as_str()) {
+            return None;
+        }
+        self.library_module(name, from)
+    }
+
+    /// A library module as module `from` sees it, which is read if this is its first mention.
+    pub(crate) fn library_module(&mut self, name: &Name, from: ModuleId) -> Option<ModuleId> {
+        let structures_are_vectors = self.program[from].semantics.structures_are_vectors;
+        let key = (name.clone(), structures_are_vectors);
+        if let Some(&module) = self.library_modules.get(&key) {
             return module;
         }
         let text = self.host.library(name.as_str());
         let module = text.and_then(|text| decode(text.as_bytes(), None).ok()).map(|decoded| {
             let file = self.sources.add(format!("lib/{name}.kl1"), decoded);
-            load::library_file(self, file, name)
+            load::library_file(self, file, name, structures_are_vectors)
         });
-        self.library_modules.insert(name.clone(), module);
+        self.library_modules.insert(key, module);
         module
     }
 
@@ -240,7 +270,7 @@ impl<'a> Compilation<'a> {
         }
     }
 
-    fn finish(mut self, goal: Option<(PredId, Vec<Name>)>) -> Compiled {
+    fn finish(mut self, goal: Option<(PredId, Vec<Name>)>, dialects: Vec<Dialect>) -> Compiled {
         if !self.program.foreign.is_empty() {
             self.program.inline_c = self.inline_c.into_source();
         }
@@ -251,6 +281,7 @@ impl<'a> Compilation<'a> {
         Compiled {
             program: is_sound.then_some(self.program),
             goal: goal.filter(|_| is_sound),
+            dialects,
             diagnostics: self.diagnostics,
         }
     }

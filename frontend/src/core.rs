@@ -102,7 +102,7 @@ pub struct Predicate {
     pub made_for: Option<PredId>,
     /// What a `:- mode` declaration says of each argument, and where.
     pub declared_modes: Option<(Vec<DeclaredMode>, Span)>,
-    /// The clauses, in the order of the text.
+    /// The clauses, in the order in which they are preferred.
     pub clauses: Vec<Clause>,
     /// The head of the first clause.
     pub span: Span,
@@ -130,9 +130,11 @@ pub struct Clause {
     pub body: Vec<Goal>,
     /// The variables, each `_` being one of its own.
     pub variables: Vec<Variable>,
-    /// Whether `otherwise` stands before it. `alternatively` leaves no trace, since the first
-    /// clause that can commit always does.
+    /// Whether `otherwise` stands before it.
     pub follows_otherwise: bool,
+    /// Whether `alternatively` does. Later stages can ignore it, since the first clause that can
+    /// commit always does.
+    pub follows_alternatively: bool,
     /// The head.
     pub span: Span,
 }

@@ -3,12 +3,12 @@
 //! The dialect must be known before a file is parsed, so the evidence is taken from its tokens.
 
 use kl1c_syntax::{Dialect, FileId, Name, TokenKind, tokens};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::compilation::Compilation;
 use crate::core::ModuleId;
 use crate::shape::quoted;
-use crate::{Diagnostic, Options, Sources};
+use crate::{Diagnostic, FileOptions, Options, Sources};
 
 /// The library modules that KLIC has and PDSS has not.
 const KLIC_MODULES: [&str; 11] = [
@@ -36,24 +36,31 @@ pub(crate) fn of_files(sources: &Sources, files: &[FileId], options: &Options) -
     let is_telling = texts.clone().any(|text| text.contains("public") || text.contains("dialect"));
     let evidence: Vec<_> =
         texts.map(|text| Evidence::of(if is_telling { text } else { "" })).collect();
-    let defined: FxHashSet<&Name> = evidence.iter().flat_map(|file| &file.defined).collect();
-    let is_klics = |module: &Name| {
-        is_klic_module(module)
-            && !options.known_modules.contains(module)
-            && !defined.contains(module)
-    };
-    let is_pdss = evidence.iter().any(|file| file.has_public)
-        && !evidence.iter().flat_map(|file| &file.called).any(is_klics);
-    let by_default = |file: FileId| match sources.path(file).to_lowercase().ends_with(".ghc") {
-        true => Dialect::Ghc,
-        false if is_pdss => Dialect::Pdss,
-        false => Dialect::Klic,
-    };
-    let dialects = files.iter().zip(&evidence).map(|(&file, evidence)| {
-        let given = options.file_dialects.iter().find(|given| given.0 == file).map(|given| given.1);
-        evidence.declared.or(given).or(options.dialect).unwrap_or_else(|| by_default(file))
+    let evidence: Vec<_> = files.iter().map(|&file| options.of(file)).zip(&evidence).collect();
+    let mut verdicts = FxHashMap::default();
+    let dialects = files.iter().zip(&evidence).map(|(&file, (given, own))| {
+        let is_pdss = || is_pdss(&evidence, given.native, &options.known_modules);
+        own.declared.or(given.dialect).unwrap_or_else(|| {
+            match sources.path(file).to_lowercase().ends_with(".ghc") {
+                true => Dialect::Ghc,
+                false if *verdicts.entry(given.native).or_insert_with(is_pdss) => Dialect::Pdss,
+                false => Dialect::Klic,
+            }
+        })
     });
     dialects.collect()
+}
+
+/// Whether the files of one native module, or else those of none, look like `pdss`. Each such
+/// group is judged by itself, so it does not matter whether a module is loaded or linked.
+fn is_pdss(files: &[(FileOptions, &Evidence)], native: Option<usize>, loaded: &[Name]) -> bool {
+    let group = || files.iter().filter(|file| file.0.native == native).map(|file| file.1);
+    let defined: FxHashSet<&Name> = match native {
+        Some(_) => group().flat_map(|file| &file.defined).collect(),
+        None => files.iter().flat_map(|file| &file.1.defined).chain(loaded).collect(),
+    };
+    let is_klics = |module: &Name| is_klic_module(module) && !defined.contains(module);
+    group().any(|file| file.has_public) && !group().flat_map(|file| &file.called).any(is_klics)
 }
 
 /// The dialect of the first of the user's modules that a goal names, or else that of `home`.
@@ -66,9 +73,12 @@ pub(crate) fn of_goal(compilation: &Compilation, file: FileId, home: Option<Modu
     }
 }
 
-/// Reports a program that has both `pdss` modules and others.
+/// Reports a program that has both `pdss` modules and others, apart from native ones.
 pub(crate) fn check_mixture(compilation: &mut Compilation) {
-    let modules = || compilation.program.modules.iter().zip(&compilation.modules);
+    let modules = || {
+        let all = compilation.program.modules.iter().zip(&compilation.modules);
+        all.filter(|(_, source)| compilation.options.of(source.span.file).native.is_none())
+    };
     let pdss = modules().find(|(module, _)| module.dialect == Dialect::Pdss);
     let other = modules().find(|(module, _)| module.dialect != Dialect::Pdss);
     let (Some((pdss, pdss_source)), Some((other, other_source))) = (pdss, other) else { return };

@@ -130,6 +130,7 @@ impl<'c, 'a> Expander<'c, 'a> {
         self.parameters(&call, &mut head, &mut results);
         let (mut arm, mut end) = self.arm(parts.guard, parts.body, call.span, clause.term.span);
         arm.follows_otherwise = clause.follows_otherwise;
+        arm.follows_alternatively = clause.follows_alternatively;
         for (first, result) in results {
             self.close_pair(&mut arm, &end, first, result);
             // A pair that is written only in the head is passed on, so it is no singleton.

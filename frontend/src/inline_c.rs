@@ -54,25 +54,32 @@ impl InlineC {
         Ok(())
     }
 
-    /// Adds the function for an insertion with so many arguments, and gives its symbol.
+    /// The symbol for the next insertion.
+    ///
+    /// Stored modules hold their functions under these symbols, so neither their spelling nor the
+    /// order in which they are given out may change, nor the prototype of the functions.
+    pub(crate) fn new_symbol(&mut self, module: &Name) -> String {
+        let module: String = module.bytes().iter().map(|byte| format!("{byte:02x}")).collect();
+        self.function_count += 1;
+        format!("kl1c_inline_{module}_{}", self.function_count - 1)
+    }
+
+    /// Adds the function for an insertion with so many arguments.
     pub(crate) fn add_function(
         &mut self,
-        module: &Name,
+        symbol: &str,
         text: &[u8],
         arguments: usize,
         span: Span,
         sources: &Sources,
-    ) -> Result<String, Box<Diagnostic>> {
+    ) -> Result<(), Box<Diagnostic>> {
         refuse_internals(text, span)?;
         let statements = substitute(text, Some(arguments), span)?;
-        let module: String = module.bytes().iter().map(|byte| format!("{byte:02x}")).collect();
-        let symbol = format!("kl1c_inline_{module}_{}", self.function_count);
-        self.function_count += 1;
         self.functions.extend(format!("int {symbol}(long *kl1c_terms) {{ {{\n").bytes());
         write_place(&mut self.functions, span, sources);
         self.functions.extend(statements);
         self.functions.extend(b"\n; } return 1; kl1c_fail: __attribute__((unused)); return 0; }\n");
-        Ok(symbol)
+        Ok(())
     }
 
     /// The whole source, which is empty if the program has no inline C.

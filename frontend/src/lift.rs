@@ -22,6 +22,7 @@ pub(crate) struct Arm {
     pub(crate) guards: Vec<Vec<Guard>>,
     pub(crate) body: Vec<Item>,
     pub(crate) follows_otherwise: bool,
+    pub(crate) follows_alternatively: bool,
     /// The head, or the condition.
     pub(crate) span: Span,
     /// All of its text.
@@ -113,10 +114,15 @@ impl Lifter<'_, '_> {
         let body: Vec<Goal> = arm.body.into_iter().map(|item| self.goal(item, &shared)).collect();
         let parts = std::iter::repeat_n((head, body), arm.guards.len());
         for (position, (guard, (head, body))) in arm.guards.into_iter().zip(parts).enumerate() {
-            let follows_otherwise = arm.follows_otherwise && position == 0;
-            let span = arm.span;
-            let mut clause =
-                Clause { head, guard, body, variables: vec![], follows_otherwise, span };
+            let mut clause = Clause {
+                head,
+                guard,
+                body,
+                variables: Vec::new(),
+                follows_otherwise: arm.follows_otherwise && position == 0,
+                follows_alternatively: arm.follows_alternatively && position == 0,
+                span: arm.span,
+            };
             self.renumber(&mut clause, (predicate != self.owner).then_some(arm.extent));
             data_flow::order_guard(&mut clause, self.compilation, self.owner);
             self.compilation.program.predicates[predicate.index()].clauses.push(clause);

@@ -10,7 +10,7 @@ mod macro_file;
 use std::mem;
 use std::rc::Rc;
 
-use kl1c_syntax::{Dialect, FileId, Name, Operators, Reader, Span, Term, TermKind};
+use kl1c_syntax::{Dialect, FileId, Name, Operators, Span, Term, TermKind};
 
 use crate::compilation::Compilation;
 use crate::core::{DeclaredMode, ModuleId};
@@ -18,26 +18,31 @@ use crate::module::{
     Definition, Implicit, Key, SourceClause, SourceModule, check_arity, implicit_arity,
 };
 use crate::shape::{Call, ClauseParts, describe, indicator, quoted, shape};
-use crate::{Diagnostic, Severity};
+use crate::{Diagnostic, FileOptions, Severity};
 
 pub(crate) use constants::Constants;
 
 /// Adds the modules of one of the user's files to the compilation.
 pub(crate) fn user_file(compilation: &mut Compilation, file: FileId, dialect: Dialect) {
-    let mut loader = Loader::new(compilation, dialect, false);
+    let mut loader = Loader::new(compilation, file, dialect, false);
     loader.read(file);
     loader.close_section();
 }
 
-/// Adds a library module to the compilation.
-pub(crate) fn library_file(compilation: &mut Compilation, file: FileId, name: &Name) -> ModuleId {
-    let mut loader = Loader::new(compilation, Dialect::Klic, true);
+/// Adds a library module to the compilation, for callers whose structures are vectors or not.
+pub(crate) fn library_file(
+    compilation: &mut Compilation,
+    file: FileId,
+    name: &Name,
+    structures_are_vectors: bool,
+) -> ModuleId {
+    let mut loader = Loader::new(compilation, file, Dialect::Klic, true);
     loader.read(file);
     if name == "prelude_ghc" {
         loader.clause(declared_operators(loader.compilation.ghc_operators.clone(), file));
     }
     let source = loader.take_source();
-    compilation.add_module(name.clone(), Dialect::Klic, true, source)
+    compilation.add_library_module(name.clone(), structures_are_vectors, source)
 }
 
 /// The clause by which `read` and `write` learn the operators of a `ghc` program.
@@ -55,6 +60,7 @@ fn declared_operators(operators: Vec<Term>, file: FileId) -> Term {
 
 struct Loader<'c, 'a> {
     compilation: &'c mut Compilation<'a>,
+    options: FileOptions,
     is_library: bool,
     /// The dialect in which the next term is read.
     dialect: Dialect,
@@ -79,11 +85,19 @@ struct Section {
     previous: Option<usize>,
     /// An `otherwise` that waits for its clause.
     otherwise: Option<Span>,
+    /// Whether an `alternatively` does.
+    has_alternatively: bool,
 }
 
 impl<'c, 'a> Loader<'c, 'a> {
-    fn new(compilation: &'c mut Compilation<'a>, dialect: Dialect, is_library: bool) -> Self {
+    fn new(
+        compilation: &'c mut Compilation<'a>,
+        file: FileId,
+        dialect: Dialect,
+        is_library: bool,
+    ) -> Self {
         Loader {
+            options: compilation.options.of(file),
             compilation,
             is_library,
             dialect,
@@ -99,8 +113,7 @@ impl<'c, 'a> Loader<'c, 'a> {
 
     fn read(&mut self, file: FileId) {
         let source = self.compilation.sources.file(file).clone();
-        let mut reader = Reader::new(source.decoded.text.as_bytes(), file, self.dialect)
-            .with_encoding(source.decoded.encoding);
+        let mut reader = source.decoded.reader(file, self.dialect);
         let mut read_up_to = 0;
         while let Some(result) = reader.next_term(&self.operators) {
             let end = reader.offset() as u32;
@@ -129,7 +142,7 @@ impl<'c, 'a> Loader<'c, 'a> {
         match shape(&term) {
             (":-" | "?-", [directive]) => self.directive(directive),
             ("otherwise", []) => self.section.otherwise = Some(term.span),
-            ("alternatively", []) => {}
+            ("alternatively", []) => self.section.has_alternatively = true,
             _ => self.clause(term),
         }
     }
@@ -153,8 +166,13 @@ impl<'c, 'a> Loader<'c, 'a> {
         if !continues {
             self.drop_otherwise();
         }
-        let follows_otherwise = self.section.otherwise.take().is_some();
-        let clause = SourceClause { term, dialect: self.dialect, implicits, follows_otherwise };
+        let clause = SourceClause {
+            term,
+            dialect: self.dialect,
+            implicits,
+            follows_otherwise: self.section.otherwise.take().is_some(),
+            follows_alternatively: mem::take(&mut self.section.has_alternatively),
+        };
         self.section.source.definitions[position].clauses.push(clause);
     }
 
@@ -202,7 +220,7 @@ impl<'c, 'a> Loader<'c, 'a> {
         self.drop_otherwise();
         let Section { mut source, publics, modes, dialect, .. } = mem::take(&mut self.section);
         let is_pdss = dialect == Some(Dialect::Pdss);
-        let is_lenient = self.is_library || (is_pdss && self.compilation.options.is_piecemeal);
+        let is_lenient = self.is_library || (is_pdss && self.options.is_piecemeal);
         let are_all_public = if is_lenient { publics.is_empty() } else { !is_pdss };
         source.definitions.iter_mut().for_each(|definition| definition.is_public = are_all_public);
         for ((name, arity), span) in publics {
@@ -249,7 +267,7 @@ impl<'c, 'a> Loader<'c, 'a> {
         match self.compilation.user_modules.get(&name) {
             Some(&module) => self.merge(module, source, dialect),
             None => {
-                let module = self.compilation.add_module(name.clone(), dialect, false, source);
+                let module = self.compilation.add_module(name.clone(), dialect, source);
                 self.compilation.user_modules.insert(name, module);
             }
         }
@@ -259,7 +277,7 @@ impl<'c, 'a> Loader<'c, 'a> {
         let name = quoted(&self.compilation.program[module].name);
         let earlier_dialect = self.compilation.program[module].dialect;
         let earlier = self.compilation.source(module);
-        if earlier.is_declared && source.is_declared && !self.compilation.options.is_piecemeal {
+        if earlier.is_declared && source.is_declared && !self.options.is_piecemeal {
             let diagnostic = Diagnostic::error(format!("module `{name}` is defined twice"))
                 .primary(source.span, "defined again here")
                 .secondary(earlier.span, "first defined here");
@@ -272,7 +290,7 @@ impl<'c, 'a> Loader<'c, 'a> {
             self.report(diagnostic);
         }
         for definition in source.definitions {
-            let replaces = self.compilation.options.is_piecemeal;
+            let replaces = self.options.is_piecemeal;
             let target = self.compilation.source_mut(module);
             if let Some(position) = target.position(&definition.name, definition.arity) {
                 if replaces {

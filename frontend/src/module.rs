@@ -63,6 +63,7 @@ pub(crate) struct SourceClause {
     /// The arguments that `-->` adds; none for any other clause.
     pub(crate) implicits: Rc<[Implicit]>,
     pub(crate) follows_otherwise: bool,
+    pub(crate) follows_alternatively: bool,
 }
 
 pub(crate) struct ForeignDeclaration {

@@ -34,6 +34,11 @@ impl Sources {
         &self.file(file).decoded.text
     }
 
+    /// A file, with what it was decoded from.
+    pub fn decoded(&self, file: FileId) -> &Decoded {
+        &self.file(file).decoded
+    }
+
     /// The line on which a span starts, counted from 1.
     pub fn line(&self, span: Span) -> u32 {
         self.line_starts(span.file).partition_point(|&start| start <= span.start as usize) as u32

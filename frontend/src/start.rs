@@ -76,7 +76,7 @@ fn query(
 ) -> (PredId, Vec<Name>) {
     Constants::default().expand(&mut goals, dialect, compilation);
     let source = SourceModule { span: goals.span, ..SourceModule::default() };
-    let module = compilation.add_module(GOAL.into(), dialect, false, source);
+    let module = compilation.add_module(GOAL.into(), dialect, source);
     let id = compilation.add_predicate(Predicate {
         module,
         name: GOAL.into(),
@@ -95,11 +95,12 @@ fn read_goal(
     file: FileId,
     dialect: Dialect,
 ) -> Result<Term, Box<Diagnostic>> {
-    let decoded = &compilation.sources.file(file).decoded;
+    let decoded = compilation.sources.decoded(file);
     // The full stop is optional. If the text has its own, this one is left over and does no harm.
     let text = format!("{}\n.", decoded.text);
     let operators = Operators::for_source(dialect);
-    let mut reader = Reader::new(text.as_bytes(), file, dialect).with_encoding(decoded.encoding);
+    let mut reader =
+        Reader::new(text.as_bytes(), file, dialect).with_original(decoded.original.as_ref());
     let goals = match reader.next_term(&operators).filter(|_| !decoded.text.trim().is_empty()) {
         Some(result) => result.map_err(|error| Box::new(error.into()))?,
         None => {

@@ -187,8 +187,8 @@ fn elsewhere(compilation: &mut Compilation, wanted: Wanted, site: &Site) -> Opti
     let mut modules: Vec<ModuleId> = compilation.user_modules.values().copied().collect();
     modules.sort();
     if compilation.program[site.home].dialect != Dialect::Pdss {
-        let everyday =
-            ["builtin", "io", "functor_table"].map(|name| compilation.library_module(&name.into()));
+        let everyday = ["builtin", "io", "functor_table"]
+            .map(|name| compilation.library_module(&name.into(), site.home));
         modules.extend(everyday.into_iter().flatten());
     }
     let module = modules

@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 
 use kl1c_frontend::{Diagnostic, Host, Options, Sources, Start};
 use kl1c_ir::Settings;
-use kl1c_syntax::Dialect;
+use kl1c_syntax::{Dialect, FileId, Name};
 
 /// The text of each file of `lib/`, by its name.
 struct Library(BTreeMap<String, String>);
@@ -32,7 +32,7 @@ impl Host for Library {
         self.0.keys().filter_map(|name| name.strip_suffix(".kl1")).collect()
     }
 
-    fn macro_file(&self, name: &str, _beside: &str) -> Option<(String, Vec<u8>)> {
+    fn macro_file(&self, name: &Name, _beside: FileId) -> Option<(String, Vec<u8>)> {
         let (path, text) = self.0.get_key_value(&format!("{name}.mac"))?;
         Some((path.clone(), text.clone().into()))
     }

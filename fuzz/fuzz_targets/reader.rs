@@ -6,7 +6,7 @@
 
 use std::sync::LazyLock;
 
-use kl1c_syntax::{Dialect, Encoding, FileId, Operators, Reader, Style, Term, WriteOptions};
+use kl1c_syntax::{Dialect, FileId, Operators, Original, Reader, Style, Term, WriteOptions};
 
 static DIALECTS: LazyLock<[(Dialect, Style, Operators); 3]> = LazyLock::new(|| {
     [(Dialect::Pdss, Style::Pdss), (Dialect::Klic, Style::Klic), (Dialect::Ghc, Style::Ghc)]
@@ -15,17 +15,17 @@ static DIALECTS: LazyLock<[(Dialect, Style, Operators); 3]> = LazyLock::new(|| {
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // `gett` reads bytes that nothing has decoded.
-    read(bytes, Encoding::Utf8);
+    read(bytes, None);
     if let Ok(decoded) = kl1c_syntax::decode(bytes, None)
         && decoded.text.as_bytes() != bytes
     {
-        read(decoded.text.as_bytes(), decoded.encoding);
+        read(decoded.text.as_bytes(), decoded.original.as_ref());
     }
 });
 
-fn read(text: &[u8], encoding: Encoding) {
+fn read(text: &[u8], original: Option<&Original>) {
     for (dialect, style, operators) in &*DIALECTS {
-        let mut reader = Reader::new(text, FileId(0), *dialect).with_encoding(encoding);
+        let mut reader = Reader::new(text, FileId(0), *dialect).with_original(original);
         while let Some(read) = reader.next_term(operators) {
             match read {
                 Ok(term) => read_back(&term, *dialect, *style, operators),

@@ -23,7 +23,7 @@ pub(super) fn drop_replaced(files: &mut Vec<SourceFile>, mode: &Mode) -> String 
     for index in (0..files.len()).rev() {
         let modules = declared_modules(&files[index]);
         if !modules.is_empty() && modules.is_subset(&later) {
-            let path = files.remove(index).path;
+            let path = files.remove(index).path.display().to_string();
             cautions.extend(modules.iter().filter(|_| !mode.is_update).map(|module| {
                 format!("Caution: module {module} of {path} is defined again; the later is used.\n")
             }));

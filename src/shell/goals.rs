@@ -26,6 +26,7 @@ impl Shell {
         let options = Options {
             dialect: Some(line.dialect.get()),
             wide: self.language.wide,
+            clause_order: self.language.clause_order.unwrap_or_default(),
             start: Start::Query(self.qualified(goals)),
             open: true,
             known_modules: self.modules().map(|module| module.name.clone()).collect(),

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use kl1c_frontend::{Diagnostic, Sources, is_klic_module, shape};
 use kl1c_rt::Held;
 use kl1c_syntax::{
-    Dialect, Name, OperatorKind, Operators, Reader, Span, Term, TermKind, TokenKind, decode, tokens,
+    Dialect, Name, OperatorKind, Operators, Span, Term, TermKind, TokenKind, decode, tokens,
 };
 
 use super::Shell;
@@ -75,6 +75,11 @@ impl Line {
         self.sources.text(self.term.span.file)
     }
 
+    /// The text, with the bytes that it had.
+    pub(super) fn bytes(&self) -> &[u8] {
+        self.sources.decoded(self.term.span.file).bytes()
+    }
+
     pub(super) fn structures_are_vectors(&self) -> bool {
         self.dialect.get() == Dialect::Pdss
     }
@@ -96,7 +101,7 @@ impl Shell {
             Origin::Prompt => ("the command".to_owned(), 0),
             Origin::File { place, depth } => (place, depth),
         };
-        let (mut sources, encoding) = (Sources::default(), decoded.encoding);
+        let mut sources = Sources::default();
         let file = sources.add(place, decoded);
         let text = sources.text(file);
         let (dialect, is_uedas) = (self.dialect_of(text), starts_with_ghc(text));
@@ -104,7 +109,7 @@ impl Shell {
         for (priority, kind, name) in GHC_OPERATORS.into_iter().filter(|_| is_uedas) {
             operators.add(priority, kind, name.into());
         }
-        let mut reader = Reader::new(text.as_bytes(), file, dialect).with_encoding(encoding);
+        let mut reader = sources.decoded(file).reader(file, dialect);
         let Some(term) = reader.next_term(&operators) else { return Ok(None) };
         let term = term.map_err(|error| {
             show(&[Diagnostic::from(error)], &sources);

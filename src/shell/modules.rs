@@ -12,12 +12,11 @@ use kl1c_rt::{Atom, Unit};
 use kl1c_syntax::{Dialect, Name};
 
 use super::typed::Typed;
-use super::{Done, Shell};
+use super::{Done, Shell, values};
 use crate::check::declared_modules;
 use crate::cli::{BuildOptions, LanguageOptions};
 use crate::error::show;
 use crate::inputs::{Checked, Inputs, Request};
-use crate::manifest::Manifest;
 use crate::{Error, build, output};
 
 pub(super) const MAIN: &str = "main";
@@ -133,7 +132,7 @@ impl Shell {
             return Ok(());
         }
         let files = self.environment.folders("loaddir").into_iter().flat_map(|folder| {
-            NATIVE_EXTENSIONS.map(|extension| folder.join(format!("{name}.{extension}")))
+            NATIVE_EXTENSIONS.map(|extension| folder.join(values::file_of(name, extension)))
         });
         let found = files.into_iter().find(|file| file.is_file());
         found.map_or(Ok(()), |file| self.load_native(&file).map(drop))
@@ -151,7 +150,9 @@ impl Shell {
         if inputs.sources.is_empty() {
             return Err(Error::new(format!("`{}` is no KL1 source", path.display())));
         }
-        inputs.is_piecemeal |= modules_declared_in(&inputs).is_empty();
+        if modules_declared_in(&inputs).is_empty() {
+            inputs.make_piecemeal();
+        }
         Ok(inputs)
     }
 
@@ -162,15 +163,16 @@ impl Shell {
         dialect: Option<Dialect>,
     ) -> Result<Vec<Module>, Error> {
         let inputs = self.read_source(path, dialect)?;
-        self.load_inputs(inputs, None)
+        self.load_inputs(inputs, false)
     }
 
     /// Loads a native module. Returns the modules in it.
     pub(super) fn load_native(&mut self, path: &Path) -> Result<Vec<Module>, Error> {
-        let mut inputs = Inputs::default();
-        inputs.add(Manifest::of_module(path)?);
-        inputs.is_piecemeal |= modules_declared_in(&inputs).is_empty();
-        let modules = self.load_inputs(inputs, Some(path))?;
+        let mut inputs = Inputs::of_module(path)?;
+        if modules_declared_in(&inputs).is_empty() {
+            inputs.make_piecemeal();
+        }
+        let modules = self.load_inputs(inputs, true)?;
         modules.iter().for_each(|module| self.mark_saved(&module.name, path));
         Ok(modules)
     }
@@ -178,12 +180,12 @@ impl Shell {
     pub(super) fn load_inputs(
         &mut self,
         mut inputs: Inputs,
-        native: Option<&Path>,
+        is_native: bool,
     ) -> Result<Vec<Module>, Error> {
         let own = modules_declared_in(&inputs);
         let is_piece = own.is_empty();
         let is_alone = !is_piece || self.main_package().is_none();
-        let mut checked = self.check(&mut inputs, &own, |_| is_alone && native.is_none())?;
+        let mut checked = self.check(&mut inputs, &own, |_| is_alone && !is_native)?;
         let modules = Module::all_of(&checked.program);
         let earlier = self.main_package().filter(|it| {
             is_piece
@@ -192,18 +194,16 @@ impl Shell {
                     .all(|new| new.name == MAIN && new.dialect == it.modules[0].dialect)
         });
         let Some(earlier) = earlier else {
-            self.install(inputs, None, &checked, native)?;
+            self.install(inputs, None, &checked, is_native)?;
             return Ok(modules);
         };
 
         let (mut whole, mut typed) = (earlier.inputs.clone(), earlier.typed.clone());
         whole.sources.pop_if(|_| typed.is_some());
-        whole.sources.retain(|old| inputs.sources.iter().all(|new| new.path != old.path));
-        whole.macro_files.retain(|old| inputs.sources.iter().all(|new| new.path != old.beside));
+        whole.sources.retain(|old| inputs.sources.iter().all(|new| new.real_path != old.real_path));
         let first_new = whole.sources.len();
         whole.sources.extend(inputs.sources);
-        whole.macro_files.extend(inputs.macro_files);
-        whole.is_piecemeal = true;
+        whole.make_piecemeal();
         if let Some(typed) = &mut typed {
             modules
                 .iter()
@@ -214,8 +214,8 @@ impl Shell {
         let is_new =
             |it: &Diagnostic| it.span().is_some_and(|span| span.file.0 as usize == first_new);
         checked = self.check(&mut whole, &own, is_new)?;
-        let native = native.filter(|_| first_new == 0 && typed.is_none());
-        self.install(whole, typed, &checked, native)?;
+        let is_native = is_native && first_new == 0 && typed.is_none();
+        self.install(whole, typed, &checked, is_native)?;
         Ok(modules)
     }
 
@@ -250,15 +250,15 @@ impl Shell {
         inputs: Inputs,
         typed: Option<Typed>,
         checked: &Checked,
-        native: Option<&Path>,
+        is_native: bool,
     ) -> Done {
-        let unit = match native {
-            Some(path) => self.system.load_native(path)?,
-            None => self.system.load_checked(&inputs, checked, true)?,
+        let unit = match is_native {
+            true => self.system.load_native(&inputs)?,
+            false => self.system.load_checked(&inputs, checked, true)?,
         };
         let modules = Module::all_of(&checked.program);
         modules.iter().for_each(|module| self.forget_module(&module.name));
-        let is_debug = self.system.settings.debug && native.is_none();
+        let is_debug = self.system.settings.debug && !is_native;
         let package = Package { inputs, typed, unit, modules, is_debug, is_stale: false };
         self.packages.push(package);
         Ok(())
@@ -343,6 +343,7 @@ impl Shell {
         output::refuse_overwriting(path, &[])?;
         let own = modules_declared_in(&inputs);
         let checked = self.check(&mut inputs, &own, |_| false)?;
+        inputs.settle();
         let options = BuildOptions {
             shared: true,
             profile: true,

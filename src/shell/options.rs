@@ -1,6 +1,6 @@
 //! The shell's command line, with the start-up options of PDSS.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 use clap::Args;
@@ -9,7 +9,7 @@ use kl1c_rt::layout::WORD_BYTES;
 
 use super::modules::NATIVE_EXTENSIONS;
 use crate::Error;
-use crate::cli::{COptions, LanguageOptions, MachineOptions};
+use crate::cli::{COptions, LanguageOptions, MachineOptions, words_of};
 use crate::inputs::has_extension;
 
 const START_UP_FILE: &str = ".pdssrc";
@@ -85,10 +85,10 @@ impl ShellOptions {
     pub(super) fn start_up(&self) -> Result<StartUp, Error> {
         let mut machine = self.machine.resolve()?;
         let (mut files, mut shows_addresses, mut runs_file) = (Vec::new(), false, true);
-        let from_environment = std::env::var("PDSSOPT").unwrap_or_default();
-        for word in from_environment.split_whitespace().chain(self.pdss.iter().map(String::as_str))
-        {
-            match PdssOption::parse(word) {
+        let from_environment = words_of("PDSSOPT");
+        let given = self.pdss.iter().map(OsStr::new);
+        for word in from_environment.iter().map(OsString::as_os_str).chain(given) {
+            match word.to_str().and_then(PdssOption::parse) {
                 Some(PdssOption::StartUpFile(runs)) => runs_file = runs,
                 Some(PdssOption::Addresses) => shows_addresses = true,
                 Some(PdssOption::Schedule(schedule)) => machine.schedule = schedule,
@@ -96,7 +96,8 @@ impl ShellOptions {
                     machine.heap = Some(u64::from(words) * WORD_BYTES as u64);
                 }
                 Some(PdssOption::Needless) => {}
-                None if word.starts_with(['-', '+']) => {
+                None if matches!(word.as_encoded_bytes(), [b'-' | b'+', ..]) => {
+                    let word = word.display();
                     return Err(Error::Usage(format!("in PDSSOPT: unknown option `{word}`")));
                 }
                 None => files.push(PathBuf::from(word)),

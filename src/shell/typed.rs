@@ -4,12 +4,13 @@
 //! compile leaves the module as it was.
 
 use kl1c_frontend::{Diagnostic, callable, indicator, quoted, shape};
-use kl1c_syntax::{Dialect, Name, Operators, Term};
+use kl1c_syntax::{Dialect, Name, Operators, Term, decode};
 
 use super::line::{Line, OperatorTables};
 use super::modules::MAIN;
 use super::{Done, Shell, commands, values};
 use crate::Error;
+use crate::cli::LanguageOptions;
 use crate::inputs::{Inputs, SourceFile};
 
 const SOURCE_NAME: &str = "typed clauses";
@@ -18,14 +19,15 @@ const SOURCE_NAME: &str = "typed clauses";
 pub(super) struct Typed {
     module: Name,
     dialect: Dialect,
-    declarations: String,
+    language: LanguageOptions,
+    declarations: Vec<u8>,
     /// The name, the arity and the clauses of each predicate. The last is the one changed last.
-    predicates: Vec<(Name, usize, Vec<String>)>,
+    predicates: Vec<(Name, usize, Vec<Vec<u8>>)>,
 }
 
 impl Typed {
     /// Removes a predicate, and returns its clauses.
-    pub(super) fn forget(&mut self, name: &Name, arity: usize) -> Vec<String> {
+    pub(super) fn forget(&mut self, name: &Name, arity: usize) -> Vec<Vec<u8>> {
         let removed = self.predicates.extract_if(.., |it| (&it.0, it.1) == (name, arity));
         removed.flat_map(|predicate| predicate.2).collect()
     }
@@ -40,14 +42,19 @@ impl Typed {
         text.extend(added.map(|(priority, kind, name)| {
             format!(":- op({priority}, {}, ({})).\n", kind.name(), quoted(name))
         }));
-        text += &self.declarations;
-        text += &self.clauses();
-        let (path, dialect) = (SOURCE_NAME.to_owned(), Some(self.dialect));
-        SourceFile { path, bytes: text.into(), dialect, encoding: None }
+        let bytes = [text.as_bytes(), &self.declarations, &self.clauses()].concat();
+        SourceFile {
+            path: SOURCE_NAME.into(),
+            bytes,
+            dialect: Some(self.dialect),
+            encoding: self.language.encoding.clone(),
+            clause_order: self.language.clause_order,
+            ..SourceFile::default()
+        }
     }
 
-    fn clauses(&self) -> String {
-        self.predicates.iter().flat_map(|it| &it.2).map(String::as_str).collect()
+    fn clauses(&self) -> Vec<u8> {
+        self.predicates.iter().flat_map(|it| it.2.concat()).collect()
     }
 }
 
@@ -58,9 +65,9 @@ pub(super) fn is_clause(term: &Term) -> bool {
 
 impl Shell {
     pub(super) fn add_clause(&mut self, line: &Line) -> Done {
-        let text = format!("{}\n", line.text());
+        let text = [line.bytes(), b"\n"].concat();
         let head = match shape(&line.term) {
-            (_, [declaration]) => return self.declare(declaration, &text),
+            (_, [declaration]) => return self.declare(declaration, line),
             (_, [head, _]) => head,
             _ => {
                 self.separator = text;
@@ -70,7 +77,7 @@ impl Shell {
         let (name, arguments) = callable(head).ok_or_else(|| values::expected("a head", head))?;
         let mut typed = self.typed();
         let mut clauses = typed.forget(name, arguments.len());
-        clauses.push(std::mem::take(&mut self.separator) + &text);
+        clauses.push([std::mem::take(&mut self.separator), text].concat());
         let count = if clauses.len() == 1 {
             "1 clause".to_owned()
         } else {
@@ -83,7 +90,7 @@ impl Shell {
         );
         let is_hidden = commands::find(name.as_str(), arguments.len()).is_some();
         typed.predicates.push((name.clone(), arguments.len(), clauses));
-        self.compile_typed(typed, &text)?;
+        self.compile_typed(typed, line.text())?;
         self.print(news);
         if is_hidden {
             self.print("A command has that name, so write the module before a call.\n");
@@ -100,7 +107,7 @@ impl Shell {
         self.compile_typed(typed, "")
     }
 
-    fn declare(&mut self, declaration: &Term, text: &str) -> Done {
+    fn declare(&mut self, declaration: &Term, line: &Line) -> Done {
         match shape(declaration) {
             // All typed predicates are public.
             ("public", _) => Ok(()),
@@ -115,8 +122,8 @@ impl Shell {
             }
             _ => {
                 let mut typed = self.typed();
-                typed.declarations += text;
-                self.compile_typed(typed, text)
+                typed.declarations.extend(line.bytes().iter().chain(b"\n"));
+                self.compile_typed(typed, line.text())
             }
         }
     }
@@ -129,14 +136,20 @@ impl Shell {
     }
 
     fn blank(&self, module: Name) -> Typed {
-        let (declarations, predicates) = (String::new(), Vec::new());
-        Typed { module, dialect: self.default_dialect(), declarations, predicates }
+        let (declarations, predicates) = (Vec::new(), Vec::new());
+        Typed {
+            module,
+            dialect: self.default_dialect(),
+            language: self.language.clone(),
+            declarations,
+            predicates,
+        }
     }
 
     /// Compiles and loads them, and shows the warnings about the text that is new.
     fn compile_typed(&mut self, mut typed: Typed, new_text: &str) -> Done {
         let mut inputs = Inputs { wide: self.language.wide, ..Inputs::default() };
-        typed.dialect = self.dialect_by_library(&typed.clauses());
+        typed.dialect = self.dialect_by_library(&String::from_utf8_lossy(&typed.clauses()));
         if let Some(package) = self.main_package().filter(|_| typed.module == MAIN) {
             inputs = package.inputs.clone();
             inputs.sources.pop_if(|_| package.typed.is_some());
@@ -145,9 +158,10 @@ impl Shell {
             }
         }
         let (file, source) = (inputs.sources.len(), typed.source(&self.operators));
-        let start = String::from_utf8_lossy(&source.bytes).rfind(new_text).unwrap_or_default();
+        let decoded = decode(&source.bytes, source.encoding.as_deref()).ok();
+        let start = decoded.and_then(|it| it.text.rfind(new_text)).unwrap_or_default();
         inputs.sources.push(source);
-        inputs.is_piecemeal = true;
+        inputs.make_piecemeal();
         let is_news = |diagnostic: &Diagnostic| {
             diagnostic.span().is_some_and(|span| {
                 span.file.0 as usize == file
@@ -155,6 +169,6 @@ impl Shell {
             })
         };
         let checked = self.check(&mut inputs, std::slice::from_ref(&typed.module), is_news)?;
-        self.install(inputs, Some(typed), &checked, None)
+        self.install(inputs, Some(typed), &checked, false)
     }
 }

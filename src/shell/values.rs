@@ -1,5 +1,7 @@
 //! The arguments and results of commands, which are ground terms outside the heap.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use kl1c_frontend::{atom, elements};
@@ -108,13 +110,12 @@ pub(super) fn pair(term: &Term, what: &str) -> Result<(Term, Term), Error> {
 
 /// The file that a string or an atom names. `~/` stands for the home folder.
 pub(super) fn path(term: &Term) -> Result<PathBuf, Error> {
-    use std::os::unix::ffi::OsStrExt;
     let bytes = match &term.kind {
         TermKind::String(bytes) => bytes.as_slice(),
         TermKind::Atom(name) => name.bytes(),
         _ => return Err(expected("a file name", term)),
     };
-    let path = Path::new(std::ffi::OsStr::from_bytes(bytes));
+    let path = Path::new(OsStr::from_bytes(bytes));
     let in_home = path.strip_prefix("~").ok().zip(std::env::home_dir());
     Ok(in_home.map_or_else(|| path.to_owned(), |(rest, home)| home.join(rest)))
 }
@@ -127,6 +128,11 @@ pub(super) fn existing(term: &Term, extensions: &[&str]) -> Result<PathBuf, Erro
     let found = as_given().filter(|path| path.extension().is_some());
     let found = found.or_else(|| completed().find(|path| path.is_file())).or_else(as_given);
     Ok(found.unwrap_or_else(|| with_extension(path.clone(), extensions[0])))
+}
+
+/// The name of a module's file.
+pub(super) fn file_of(module: &Name, extension: &str) -> PathBuf {
+    OsStr::from_bytes(&[module.bytes(), b".", extension.as_bytes()].concat()).into()
 }
 
 pub(super) fn with_extension(path: PathBuf, default: &str) -> PathBuf {

@@ -6,7 +6,8 @@
 use std::fmt;
 
 use crate::lexer::Lexer;
-use crate::{Dialect, Encoding, FileId, Token, TokenKind};
+use crate::original::shift_at;
+use crate::{Dialect, Encoding, FileId, Original, Reader, Token, TokenKind};
 
 const ENCODING_HINT: &str = "Name the file's encoding with `--encoding`: \
                              utf-8, utf-16le, utf-16be, euc-jp, shift-jis, iso-2022-jp or latin1.";
@@ -16,8 +17,22 @@ const ENCODING_HINT: &str = "Name the file's encoding with `--encoding`: \
 pub struct Decoded {
     /// The text, with no byte-order mark, carriage return or closing Ctrl-Z.
     pub text: String,
-    /// What to give to [`Reader::with_encoding`](crate::Reader::with_encoding).
+    /// What it was decoded from.
     pub encoding: Encoding,
+    /// The bytes that quoted text keeps. There are none for a Unicode file, whose text stays UTF-8.
+    pub original: Option<Original>,
+}
+
+impl Decoded {
+    /// A reader at the start of the text.
+    pub fn reader(&self, file: FileId, dialect: Dialect) -> Reader<'_> {
+        Reader::new(self.text.as_bytes(), file, dialect).with_original(self.original.as_ref())
+    }
+
+    /// The text in a form that decodes to the same again.
+    pub fn bytes(&self) -> &[u8] {
+        self.original.as_ref().map_or(self.text.as_bytes(), Original::bytes)
+    }
 }
 
 /// Why a file could not be decoded.
@@ -61,20 +76,45 @@ pub fn decode(bytes: &[u8], forced: Option<&str>) -> Result<Decoded, DecodeError
         (_, Some(encoding)) => decode_as(bytes, encoding),
         (_, None) => match evident_encoding(bytes) {
             Some(encoding) => decode_as(bytes, encoding),
+            None if has_other_shifts(bytes) => {
+                decode_as(bytes, Encoding::Iso2022Jp).or_else(|_| decode_as(bytes, Encoding::Utf8))
+            }
             None => decode_as(bytes, Encoding::Utf8).or_else(|_| guess_legacy(bytes)),
         },
     }
 }
 
 fn decode_as(bytes: &[u8], encoding: Encoding) -> Result<Decoded, DecodeError> {
-    let (text, is_malformed) = encoding.codec().decode_without_bom_handling(bytes);
-    let text = text.trim_end_matches('\x1a').replace("\r\n", "\n").replace('\r', "\n");
-    if is_malformed {
-        let sound = text.chars().take_while(|&character| character != char::REPLACEMENT_CHARACTER);
-        let line = sound.filter(|&character| character == '\n').count() + 1;
-        return Err(DecodeError::new(format!("line {line} is not valid {encoding}")));
+    let malformed_after = |sound: &str| {
+        let line = sound.matches('\n').count() + 1;
+        DecodeError::new(format!("line {line} is not valid {encoding}"))
+    };
+    if !encoding.is_unicode() {
+        let (text, original) = Original::decode(with_plain_line_ends(bytes), encoding)
+            .map_err(|sound| malformed_after(&sound))?;
+        return Ok(Decoded { text, encoding, original: Some(original) });
     }
-    Ok(Decoded { text, encoding })
+    let (text, is_malformed) = encoding.codec().decode_without_bom_handling(bytes);
+    let text = String::from_utf8_lossy(&with_plain_line_ends(text.as_bytes())).into_owned();
+    match text.split_once(char::REPLACEMENT_CHARACTER) {
+        Some((sound, _)) if is_malformed => Err(malformed_after(sound)),
+        _ => Ok(Decoded { text, encoding, original: None }),
+    }
+}
+
+/// Ends each line in a line feed, and drops a closing Ctrl-Z. Only in UTF-16 can those bytes be
+/// part of another character.
+fn with_plain_line_ends(mut bytes: &[u8]) -> Vec<u8> {
+    while let [rest @ .., 0x1a] = bytes {
+        bytes = rest;
+    }
+    let mut pieces = bytes.split(|&byte| byte == b'\r');
+    let mut plain = pieces.next().unwrap_or_default().to_vec();
+    for piece in pieces {
+        plain.push(b'\n');
+        plain.extend(piece.strip_prefix(b"\n").unwrap_or(piece));
+    }
+    plain
 }
 
 /// Recognises the encodings that could pass for UTF-8.
@@ -87,6 +127,12 @@ fn evident_encoding(bytes: &[u8]) -> Option<Encoding> {
     }
     let shifts_to_kanji = |bytes: &[u8]| matches!(bytes, b"\x1b$B" | b"\x1b$@");
     (bytes.is_ascii() && bytes.windows(3).any(shifts_to_kanji)).then_some(Encoding::Iso2022Jp)
+}
+
+/// Whether a file with no kanji may be ISO-2022-JP all the same. Its shifts may also be meant for a
+/// terminal.
+fn has_other_shifts(bytes: &[u8]) -> bool {
+    bytes.is_ascii() && bytes.windows(3).any(|window| shift_at(window).is_some())
 }
 
 fn guess_legacy(bytes: &[u8]) -> Result<Decoded, DecodeError> {
@@ -135,6 +181,6 @@ fn first_difference(one: &Decoded, other: &Decoded) -> Option<usize> {
 /// The tokens in the dialect that is the most sensitive to the encoding, through its escapes.
 fn significant_tokens(reading: &Decoded) -> impl Iterator<Item = Token> {
     let mut lexer = Lexer::new(reading.text.as_bytes(), FileId::default(), Dialect::Klic);
-    lexer.encoding = reading.encoding;
+    lexer.original = reading.original.as_ref();
     lexer.filter(|token| token.kind != TokenKind::Comment)
 }

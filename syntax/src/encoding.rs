@@ -1,6 +1,5 @@
-//! The encodings that a source file may have, and the way back from UTF-8 to each.
+//! The encodings that a source file may have.
 
-use std::borrow::Cow;
 use std::fmt;
 
 /// How the characters of a file are stored.
@@ -48,28 +47,7 @@ impl Encoding {
         }
     }
 
-    /// The bytes that decoded `text` had in the file. Text from any Unicode file stays UTF-8.
-    pub(crate) fn encode(self, text: &[u8]) -> Option<Cow<'_, [u8]>> {
-        if self.is_unicode() || text.is_ascii() {
-            return Some(text.into());
-        }
-        let (bytes, _, has_unmappable) = self.codec().encode(std::str::from_utf8(text).ok()?);
-        (!has_unmappable).then_some(bytes)
-    }
-
-    /// The code of a character: its code point in Unicode, and elsewhere its bytes as one number.
-    pub(crate) fn code_of(self, character: char) -> Option<u32> {
-        if self.is_unicode() {
-            return Some(character.into());
-        }
-        let mut buffer = [0; 4];
-        let encoded = self.encode(character.encode_utf8(&mut buffer).as_bytes())?;
-        // ISO-2022-JP shifts in and out with three bytes each.
-        let ([0x1b, _, _, bytes @ .., 0x1b, _, _] | bytes) = &*encoded;
-        Some(bytes.iter().fold(0, |code, &byte| code << 8 | u32::from(byte)))
-    }
-
-    fn is_unicode(self) -> bool {
+    pub(crate) fn is_unicode(self) -> bool {
         matches!(self, Encoding::Utf8 | Encoding::Utf16Le | Encoding::Utf16Be)
     }
 }

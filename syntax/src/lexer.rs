@@ -11,7 +11,7 @@ pub(crate) use number::{MAX_INTEGER, integer_out_of_range};
 
 use crate::characters::{has_escapes, is_layout, is_symbol, is_word};
 use crate::error::Parsed;
-use crate::{Dialect, Encoding, FileId, Name, Span, SyntaxError, SyntaxErrorKind};
+use crate::{Dialect, FileId, Name, Original, Span, SyntaxError, SyntaxErrorKind};
 use crate::{Token, TokenKind};
 
 /// All the tokens of `text`, comments and errors included.
@@ -66,8 +66,8 @@ pub(crate) struct Lexer<'a> {
     pub text: &'a [u8],
     pub offset: usize,
     pub dialect: Dialect,
-    /// The encoding that quoted text is turned back into.
-    pub encoding: Encoding,
+    /// What the text was decoded from, if quoted text is to be taken from there.
+    pub original: Option<&'a Original>,
     file: FileId,
 }
 
@@ -85,7 +85,7 @@ impl Iterator for Lexer<'_> {
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a [u8], file: FileId, dialect: Dialect) -> Lexer<'a> {
-        Lexer { text, offset: 0, dialect, encoding: Encoding::Utf8, file }
+        Lexer { text, offset: 0, dialect, original: None, file }
     }
 
     pub fn span(&self, start: usize, end: usize) -> Span {

@@ -149,6 +149,9 @@ impl Parser<'_, '_> {
         if next.infix.is_none() || !starts_term(self.tokens.following_kind()) {
             return true;
         }
+        if self.is_at_operator_as_name() && self.is_before_infix_only() {
+            return true;
+        }
         // An infix operator and a term come next, so this is an atom unless they are an operand.
         let operand_priority = match next.prefix {
             _ if is_functor || self.sign_ahead().is_some() => 0,
@@ -156,10 +159,35 @@ impl Parser<'_, '_> {
             None => return false,
         };
         // Both readings are possible. Priorities decide `mode-X`, and in KLIC `- - X` too.
-        let is_word = name.bytes().first().is_some_and(u8::is_ascii_alphabetic);
         let fits =
             operator.priority <= place.strict_priority() && operand_priority <= operator.right();
-        fits || !(is_word || self.tokens.dialect() == Dialect::Klic)
+        fits || !(is_word(name) || self.tokens.dialect() == Dialect::Klic)
+    }
+
+    /// Whether the current token is a word that is an operator, and another operator follows. It
+    /// may then be a mere name, as in `&mod + 1` and `public xor/2`.
+    fn is_at_operator_as_name(&self) -> bool {
+        let is_operator = |name: &Name| {
+            let roles = self.operators.roles(name.bytes());
+            roles.prefix.or(roles.infix).is_some()
+        };
+        matches!(self.tokens.kind(), Some(TokenKind::Atom(name)) if is_word(name) && is_operator(name))
+            && self.following_roles().is_some_and(|it| it.infix.or(it.postfix).is_some())
+    }
+
+    /// Whether the token after the current one is an operator that cannot start a term.
+    fn is_before_infix_only(&self) -> bool {
+        matches!(self.tokens.following_kind(), Some(TokenKind::Atom(_)))
+            && self.following_roles().is_some_and(|roles| roles.prefix.is_none())
+    }
+
+    fn following_roles(&self) -> Option<Roles> {
+        match self.tokens.following_kind()? {
+            TokenKind::Atom(name) | TokenKind::Functor(name) => {
+                Some(self.operators.roles(name.bytes()))
+            }
+            _ => None,
+        }
     }
 
     /// `name(operands)`, written from `start` to the token taken last.
@@ -176,6 +204,10 @@ impl Parser<'_, '_> {
         let term = Term { kind, span: start.to(self.tokens.previous) };
         Ok(Node { term, earlier_elements: Vec::new(), priority: 0, depth })
     }
+}
+
+fn is_word(name: &Name) -> bool {
+    name.bytes().first().is_some_and(u8::is_ascii_alphabetic)
 }
 
 fn starts_term(token: Option<&TokenKind>) -> bool {

@@ -5,7 +5,7 @@
 
 use crate::lexer::{Enclosure, Lexer};
 use crate::parser::parse_clause;
-use crate::{Dialect, Encoding, FileId, Operators, SyntaxError, Term};
+use crate::{Dialect, FileId, Operators, Original, SyntaxError, Term};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
@@ -26,9 +26,10 @@ impl<'a> Reader<'a> {
         Reader { lexer }
     }
 
-    /// Says what the text was decoded from, so that quoted text gets back the bytes that it had.
-    pub fn with_encoding(mut self, encoding: Encoding) -> Reader<'a> {
-        self.lexer.encoding = encoding;
+    /// Says what the text was decoded from, so that quoted text has the bytes of the file. The text
+    /// may go on after that, with no more quotes.
+    pub fn with_original(mut self, original: Option<&'a Original>) -> Reader<'a> {
+        self.lexer.original = original;
         self
     }
 

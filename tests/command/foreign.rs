@@ -41,6 +41,37 @@ fn a_native_module_carries_its_c_code() {
     assert_eq!(scratch.kl1c(&["run", "main.so"]).succeeds(), MIXED);
 }
 
+/// The C library has `step` and `optind` too.
+#[test]
+fn own_names_win_over_those_of_the_process() {
+    let scratch = program(":- foreign twice(long) -> long.\nmain :- twice(0, X), show(X).");
+    let c = "int optind = 20;\n\
+             long step(long x) { return x + optind; }\n\
+             long twice(long x) { return step(step(x)); }";
+    scratch.write("own.c", c);
+    assert_prints(&scratch, &["main.kl1", "own.c"], "40\n");
+    let flags = ["-shared", "-fPIC", "own.c", "-o", "libown.so"];
+    finish(&mut scratch.command("cc", &flags), b"").succeeds();
+    assert_prints(&scratch, &["main.kl1", "-L.", "-lown"], "40\n");
+}
+
+#[test]
+fn a_variadic_function_gets_its_floats() {
+    let clauses = r#":- foreign printf(string, double, int, double) -> int.
+                     main :- printf("%.1f %d %.2f\n", 2.5, 7, 0.25, _)."#;
+    assert_prints(&program(clauses), &["main.kl1"], "2.5 7 0.25\n");
+}
+
+#[test]
+fn the_warnings_of_the_c_compiler_are_shown() {
+    let scratch = program("main :- inline:\"int i = 1 / 0;\" | true.");
+    for command in [&["main.kl1"][..], &["--shared", "main.kl1"]] {
+        let run = scratch.kl1c(command);
+        run.succeeds();
+        assert!(run.stderr.contains("main.kl1:2") && run.stderr.contains("warning"), "{run:?}");
+    }
+}
+
 #[test]
 fn an_undefined_function_is_named() {
     assert_fails(&mixer(), 1, "with -l");

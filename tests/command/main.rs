@@ -1,15 +1,18 @@
 //! Tests of kl1c as a user runs it, and of the executables and modules that it makes.
 
 mod appendix;
+mod clause_order;
 mod emit;
 mod files;
 mod foreign;
 mod large;
+mod meaning;
 mod messages;
 mod modules;
 mod streams;
 #[path = "../support/mod.rs"]
 mod support;
+mod surroundings;
 mod usage;
 
 use support::{Finished, Scratch};

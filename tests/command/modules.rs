@@ -104,7 +104,7 @@ fn what_is_no_module_is_refused_before_its_code_runs() {
     scratch.kl1c(&["--shared", "m.kl1", "eager.c"]).succeeds();
     let module = scratch.read("m.so");
     let mut later = module.clone();
-    later[find(&module, "format 1\n1\n") + "format 1\n".len()] = b'9';
+    later[find(&module, "format 1\n2\n") + "format 1\n".len()] = b'9';
     scratch.write("later.so", later);
     scratch.write("cut.so", &module[..module.len() / 2]);
     scratch.write("text.so", HELLO);

@@ -41,6 +41,13 @@ fn tab_completes_commands_files_and_predicates() {
 }
 
 #[test]
+fn lines_that_arrive_at_once_all_run() {
+    let mut terminal = start(&Scratch::with(&[]));
+    terminal.press("X := 1 + 1.\rY := 2 +\r2.\rZ := 3 + 3.\r");
+    ["X = 2", "Y = 4", "Z = 6"].iter().for_each(|answer| _ = terminal.expect(answer));
+}
+
+#[test]
 fn ctrl_c_ends_a_task_and_closes_its_files() {
     let scratch = Scratch::with(&[("spin.kl1", SPIN)]);
     let mut terminal = start(&scratch);

@@ -253,3 +253,63 @@ fn a_program_uses_the_code_device() {
         .kl1c(&["run", "--goal", "pdss_code_device:code([debug(on, _)])"])
         .fails(1, "only the shell");
 }
+
+#[test]
+fn a_file_is_known_by_its_real_path() {
+    let scratch = Scratch::with(&[
+        ("a.kl1", "kept(X) :- true | X = old.\ngone(X) :- true | X = stale.\n"),
+        ("new", "kept(X) :- true | X = new.\n"),
+        ("other/a.kl1", "other(X) :- true | X = beside.\n"),
+    ]);
+    std::os::unix::fs::symlink("a.kl1", scratch.path("link.kl1")).unwrap();
+    let input = "comp(a). unix:system(\"cp new a.kl1\", _). comp(\"other/../link.kl1\").\n\
+                 cd(other). comp(a). kept(X) | X. other(X) | X. gone(X) | X.";
+    let output = converse(&scratch, &[], input).succeeds();
+    assert_shows(&output, ["X = new", "X = beside", "no."]);
+    assert!(!output.contains("stale"), "{output}");
+}
+
+/// The names `ahevoc` and `amiiqj` have one hash.
+#[test]
+fn a_saved_atom_is_the_one_that_its_name_leads_to() {
+    let scratch = Scratch::with(&[("m.kl1", &naming("m", "amiiqj"))]);
+    converse(&scratch, &[], "X = ahevoc. comp(m). save(m, m).").succeeds();
+    for first in ["true", "X = ahevoc", "X = amiiqj"] {
+        let input = format!("{first}. load(m). m:name(amiiqj). m:name(X) | X.");
+        let output = converse(&scratch, &[], &input).succeeds();
+        assert!(output.contains("X = amiiqj") && !output.contains("no."), "{output}");
+    }
+    assert_eq!(scratch.kl1c(&["run", "m.sav", "--goal", "m:name(amiiqj)"]).succeeds(), "");
+}
+
+#[test]
+fn the_clause_order_holds_for_files_typed_clauses_and_what_is_saved() {
+    let clauses = "p(f(_), _, R) :- true | R = 1.\np(_, a, R) :- true | R = 2.\n\
+                   p(g, _, R) :- true | R = 3.\n";
+    let scratch = Scratch::with(&[("m.kl1", &format!(":- module m.\n{clauses}"))]);
+    let input = format!("comp(m). m:p(g, a, A) | A. {clauses} main:p(g, a, B) | B. save(main, s).");
+    assert_shows(
+        &converse(&scratch, &["--clause-order=klic"], &input).succeeds(),
+        ["A = 3", "B = 3"],
+    );
+    assert_shows(&converse(&scratch, &[], "load(s). p(g, a, C) | C.").succeeds(), ["C = 3"]);
+}
+
+#[test]
+fn a_typed_clause_keeps_its_bytes() {
+    let scratch = Scratch::with(&[]);
+    let input = b"p(X) :- true | string(\"\xa4\xd2\", X, _, _).\np(X) | X.";
+    assert_shows(&finish(&mut crate::shell_command(&scratch, &[]), input).succeeds(), ["X = 2"]);
+}
+
+#[test]
+fn a_module_with_c_is_traced_and_saved_again_with_no_other_file() {
+    let scratch = Scratch::with(&[]);
+    scratch.write("old.so", include_bytes!("../command/saved/format1/with_c.so"));
+    converse(&scratch, &[], "load(old). save(with_c, new).").succeeds();
+    fs::remove_file(scratch.path("old.so")).unwrap();
+    for options in [&[][..], &["--trace"]] {
+        let done = converse(&scratch, options, "load(new). with_c:facts(X) | X.");
+        assert_shows(&done.succeeds(), ["X = [41,2,-40]"]);
+    }
+}

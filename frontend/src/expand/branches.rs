@@ -32,7 +32,8 @@ impl Expander<'_, '_> {
         let first_of_body = VarId(self.variables.len() as u32);
         let body = self.nested_body(|this| body.into_iter().for_each(|body| this.goals(body)));
         let end = ArmEnd { versions: mem::take(&mut self.versions), first_of_body };
-        (Arm { guards, body, follows_otherwise: false, span, extent }, end)
+        let (follows_otherwise, follows_alternatively) = (false, false);
+        (Arm { guards, body, follows_otherwise, follows_alternatively, span, extent }, end)
     }
 
     /// Expands `( Condition -> Goals ; ... )` in a body.
@@ -69,16 +70,17 @@ impl Expander<'_, '_> {
 
     fn branches(&mut self, term: &syntax::Term, entry: &Versions) -> Vec<(Arm, ArmEnd)> {
         let mut arms = Vec::new();
-        let mut follows_otherwise = false;
+        let (mut follows_otherwise, mut follows_alternatively) = (false, false);
         for branch in operands(term, ";") {
             match shape(branch) {
                 ("otherwise", []) => follows_otherwise = !arms.is_empty(),
-                ("alternatively", []) => {}
+                ("alternatively", []) => follows_alternatively = true,
                 ("->", [condition, goals]) => {
                     self.versions = entry.clone();
                     let (mut arm, end) =
                         self.arm(Some(condition), Some(goals), condition.span, branch.span);
                     arm.follows_otherwise = mem::take(&mut follows_otherwise);
+                    arm.follows_alternatively = mem::take(&mut follows_alternatively);
                     arms.push((arm, end));
                 }
                 _ => self.report(
@@ -186,7 +188,14 @@ fn attach(mut items: Vec<Item>, pragma: Pragma, operand: Term, span: Span) -> Op
         _ => {
             items.push(last);
             let guards = vec![Vec::new()];
-            vec![Arm { guards, body: items, follows_otherwise: false, span, extent: span }]
+            vec![Arm {
+                guards,
+                body: items,
+                follows_otherwise: false,
+                follows_alternatively: false,
+                span,
+                extent: span,
+            }]
         }
     };
     Some(Item::Choice(Choice::new(arms, Some((pragma, operand)), span)))

@@ -101,7 +101,8 @@ impl Expander<'_, '_> {
         let is_test = self.builtins.find(wanted.name, wanted.arity, Place::Guard).is_some()
             || is_test_operator(wanted.name.as_str());
         let home = self.compilation.program[self.home].name.clone();
-        if !self.compilation.options.is_piecemeal || self.is_in_guard() || is_test {
+        let is_piecemeal = self.compilation.options.of(wanted.span.file).is_piecemeal;
+        if !is_piecemeal || self.is_in_guard() || is_test {
             return None;
         }
         let called = indicator(wanted.name, wanted.full_arity());
@@ -129,7 +130,7 @@ impl Expander<'_, '_> {
         name: &Name,
         arity: usize,
     ) -> Option<PredId> {
-        let module = self.compilation.library_module(&module.into())?;
+        let module = self.compilation.library_module(&module.into(), self.home)?;
         let id = self.compilation.reach(module, name, arity)?;
         self.compilation.program[id].is_public.then_some(id)
     }
@@ -145,7 +146,10 @@ impl Expander<'_, '_> {
             self.report(undefined::call_in_guard(wanted));
             return None;
         }
-        match self.compilation.module_named(module, self.home) {
+        let shadowed = self.compilation.shadowed_library(module, self.home).filter(|&library| {
+            self.compilation.source(library).has_public(wanted.name, wanted.full_arity())
+        });
+        match shadowed.or_else(|| self.compilation.module_named(module, self.home)) {
             Some(id) if self.is_allowed_to_miss(id, wanted) => {
                 Some(Callee::External(module.clone()))
             }

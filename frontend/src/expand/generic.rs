@@ -104,7 +104,7 @@ impl Expander<'_, '_> {
 
     fn call_generic(&mut self, name: &Name, arguments: Vec<Term>, span: Span) {
         let generic = "generic".into();
-        let Some(module) = self.compilation.library_module(&generic) else {
+        let Some(module) = self.compilation.library_module(&generic, self.home) else {
             return undefined::report_module(self.compilation, Severity::Error, &generic, span);
         };
         let wanted = Wanted { name, arity: arguments.len(), implicit_arity: 0, span };

@@ -48,8 +48,11 @@ impl Expander<'_, '_> {
         }
         let compilation = &mut *self.compilation;
         let module = &compilation.program[compilation.program[self.owner].module].name;
-        let (inline_c, sources) = (&mut compilation.inline_c, &*compilation.sources);
-        let symbol = inline_c.add_function(module, code, terms.len(), text.span, sources)?;
+        let symbol = compilation.inline_c.new_symbol(module);
+        if compilation.options.of(span.file).native.is_none() {
+            let (inline_c, sources) = (&mut compilation.inline_c, &*compilation.sources);
+            inline_c.add_function(&symbol, code, terms.len(), text.span, sources)?;
+        }
         let signature = ForeignSignature { arguments, is_inline: true };
         let id = compilation.add_foreign(Foreign { symbol, linked_as: None, signature, span });
         self.emit_foreign(id, terms, span);

@@ -184,7 +184,10 @@ impl Loader<'_, '_> {
         self.constants.expand(&mut expanded, self.dialect, self.compilation);
         let TermKind::String(text) = &expanded.kind else { return Err((term, "a string")) };
         let compilation = &mut *self.compilation;
-        if let Err(error) = compilation.inline_c.add_header(text, term.span, compilation.sources) {
+        if self.options.native.is_none()
+            && let Err(error) =
+                compilation.inline_c.add_header(text, term.span, compilation.sources)
+        {
             self.report(*error);
         }
         Ok(())

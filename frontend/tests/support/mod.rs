@@ -4,10 +4,10 @@
 //!
 //! - `%% file NAME` starts another file. One that ends in `.mac` is a macro file.
 //! - `%% main` and `%% goal GOALS` say where the program starts.
-//! - `%% open`, `%% wide` and `%% loaded MODULE` set options.
+//! - `%% open`, `%% wide`, `%% klic-order` and `%% loaded MODULE` set options.
 
-use kl1c_frontend::{Compiled, Host, Options, Sources, Start, compile};
-use kl1c_syntax::decode;
+use kl1c_frontend::{ClauseOrder, Compiled, Host, Options, Sources, Start, compile};
+use kl1c_syntax::{FileId, Name, decode};
 
 /// The stack that the front end is promised.
 const STACK_BYTES: usize = 256 << 20;
@@ -34,7 +34,7 @@ impl Host for MockHost {
         LIBRARY.iter().map(|(name, _)| *name).collect()
     }
 
-    fn macro_file(&self, name: &str, _beside: &str) -> Option<(String, Vec<u8>)> {
+    fn macro_file(&self, name: &Name, _beside: FileId) -> Option<(String, Vec<u8>)> {
         let (path, text) = self.macro_files.iter().find(|file| file.0 == format!("{name}.mac"))?;
         Some((path.clone(), text.clone().into_bytes()))
     }
@@ -56,6 +56,7 @@ pub fn compile_case(path: &str, text: &str) -> (Compiled, Sources) {
             ("main", _) => options.start = Start::Main,
             ("goal", goals) => options.start = Start::Goal(add("goal", goals)),
             ("open", _) => options.open = true,
+            ("klic-order", _) => options.clause_order = ClauseOrder::Klic,
             ("wide", _) => options.wide = true,
             ("loaded", module) => options.known_modules.push(module.into()),
             _ => panic!("unknown setting {line}"),

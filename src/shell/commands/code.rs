@@ -119,7 +119,7 @@ fn save_folder(shell: &Shell) -> PathBuf {
 }
 
 fn save_path(shell: &Shell, module: &Name) -> PathBuf {
-    save_folder(shell).join(format!("{module}.sav"))
+    save_folder(shell).join(values::file_of(module, "sav"))
 }
 
 fn save_in_folder(shell: &mut Shell, module: &Name) -> Done {

@@ -1,6 +1,6 @@
 //! The commands for folders and files.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use kl1c_syntax::Term;
 
@@ -22,8 +22,12 @@ pub(super) const ROWS: &[Command] = &[
 
 fn show_folder(shell: &mut Shell, _: &[Term]) -> Done {
     let folder = values::path(&shell.environment.get(&"world".into())?)?;
-    shell.print(format!("{}\n", folder.display()));
+    show_path(shell, &folder);
     Ok(())
+}
+
+fn show_path(shell: &mut Shell, path: &Path) {
+    shell.print([path.as_os_str().as_encoded_bytes(), b"\n"].concat());
 }
 
 fn matches(pattern: &Term) -> Result<Vec<PathBuf>, Error> {
@@ -37,9 +41,7 @@ fn matches(pattern: &Term) -> Result<Vec<PathBuf>, Error> {
 }
 
 fn show_files(shell: &mut Shell, inputs: &[Term]) -> Done {
-    shell.print(
-        matches(&inputs[0])?.iter().map(|file| format!("{}\n", file.display())).collect::<String>(),
-    );
+    matches(&inputs[0])?.iter().for_each(|file| show_path(shell, file));
     Ok(())
 }
 

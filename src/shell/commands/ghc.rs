@@ -52,7 +52,7 @@ fn compile(shell: &mut Shell, inputs: &[Term], is_depth_first: bool) -> Done {
     }
     match inputs.get(1) {
         Some(object) => modules.extend(shell.compile_native(together, &values::path(object)?)?),
-        None => modules.extend(shell.load_inputs(together, None)?),
+        None => modules.extend(shell.load_inputs(together, false)?),
     }
     shell.is_depth_first = is_depth_first;
     shell.print(catalogue(modules.iter().flat_map(|module| &module.predicates), " "));

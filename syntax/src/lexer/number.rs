@@ -22,7 +22,7 @@ impl Lexer<'_> {
         let digits = self.take_while_byte(|byte| byte.is_ascii_digit());
         match (self.peek(0), self.peek(1), magnitude(digits, 10)) {
             (Some(b'.'), Some(b'0'..=b'9'), _) => self.float(start),
-            (Some(b'\''), Some(_), Some(0)) => self.character_code(start),
+            (Some(b'\''), Some(_), Some(0)) => Ok(self.character_code()),
             (Some(b'\''), Some(next), Some(radix)) if next.is_ascii_alphanumeric() => {
                 self.based_integer(start, radix)
             }
@@ -52,7 +52,7 @@ impl Lexer<'_> {
         self.integer(start, magnitude(digits, radix))
     }
 
-    fn character_code(&mut self, start: usize) -> Parsed<TokenKind> {
+    fn character_code(&mut self) -> TokenKind {
         self.offset += 1;
         let rest = self.rest();
         let escaped = match *rest {
@@ -62,13 +62,15 @@ impl Lexer<'_> {
             _ => None,
         };
         let (code, length) = match (escaped, first_character(rest)) {
-            (Some(byte), _) => (Some(byte.into()), 2),
-            (None, Some(character)) => (self.encoding.code_of(character), character.len_utf8()),
-            (None, None) => (Some(rest[0].into()), 1),
+            (Some(byte), _) => (byte.into(), 2),
+            (None, Some(character)) => {
+                let in_file = self.original.and_then(|original| original.code_at(self.offset));
+                (in_file.unwrap_or(character.into()), character.len_utf8())
+            }
+            (None, None) => (rest[0].into(), 1),
         };
         self.offset += length;
-        let code = code.ok_or_else(|| self.not_encodable(self.span_from(start)))?;
-        Ok(TokenKind::Integer(code.into()))
+        TokenKind::Integer(code.into())
     }
 
     fn float(&mut self, start: usize) -> Parsed<TokenKind> {

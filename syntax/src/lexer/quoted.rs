@@ -1,9 +1,9 @@
 //! Turns the text between quotation marks into the bytes that it stands for.
 
 use super::Lexer;
+use crate::SyntaxError;
 use crate::characters::has_escapes;
 use crate::error::Parsed;
-use crate::{Span, SyntaxError};
 
 impl Lexer<'_> {
     /// The bytes meant by `start..end`, which is all that lies between a pair of `quote`s.
@@ -11,23 +11,23 @@ impl Lexer<'_> {
         let is_special = |byte| byte == quote || (byte == b'\\' && has_escapes(self.dialect));
         let mut bytes = Vec::with_capacity(end - start);
         let mut at = start;
-        while at < end {
-            let rest = &self.text[at..end];
-            let plain = rest.iter().take_while(|&&byte| !is_special(byte)).count();
-            if plain > 0 {
-                let encoded = self.encoding.encode(&rest[..plain]);
-                bytes.extend(
-                    &*encoded.ok_or_else(|| self.not_encodable(self.span(at, at + plain)))?,
-                );
-                at += plain;
-            } else if rest[0] == quote {
-                bytes.push(quote);
-                at += 2;
-            } else {
-                at += self.escape(at, rest, &mut bytes)?;
+        loop {
+            let plain = self.text[at..end].iter().take_while(|&&byte| !is_special(byte)).count();
+            let run = at..at + plain;
+            at = run.end;
+            bytes.extend(match self.original {
+                Some(original) => original.between(run),
+                None => &self.text[run],
+            });
+            match &self.text[at..end] {
+                [] => return Ok(bytes),
+                [b'\\', ..] => at += self.escape(at, &self.text[at..end], &mut bytes)?,
+                _ => {
+                    bytes.push(quote);
+                    at += 2;
+                }
             }
         }
-        Ok(bytes)
     }
 
     /// Appends what the escape at the start of `text` means, and gives its length.
@@ -58,13 +58,6 @@ impl Lexer<'_> {
                 .with_hint(r"The greatest is `\377` or `\xff`. `\x` takes all the digits after it.")
         })?);
         Ok(first_digit + count)
-    }
-
-    pub(super) fn not_encodable(&self, span: Span) -> Box<SyntaxError> {
-        let encoding = self.encoding;
-        SyntaxError::new(span, format!("this text cannot keep its bytes in {encoding}")).with_hint(
-            "Save the file as UTF-8, or read its bytes as they are: `--encoding latin1`.",
-        )
     }
 }
 

@@ -89,6 +89,16 @@ impl Parser<'_, '_> {
         let start = self.tokens.span();
         self.tokens.advance();
         match self.operators.roles(name.bytes()).prefix {
+            // An implicit argument may have any name.
+            Some(operator) if name == "&" && self.is_at_operator_as_name() => {
+                let word = self.tokens.span();
+                let Some(TokenKind::Atom(argument)) = self.tokens.advance() else {
+                    unreachable!("a word is an atom")
+                };
+                let operand = self.structure(TermKind::Atom(argument), 0, word)?;
+                let node = self.compound(name, vec![operand], start)?;
+                Ok(Node { priority: operator.priority.min(place.priority), ..node })
+            }
             Some(operator) if self.has_operand(&name, operator, place) => {
                 let operand = self.term(place.right_of(operator))?;
                 let node = self.compound(name, vec![operand], start)?;

@@ -1,15 +1,14 @@
 //! Files as people save them.
 
 use encoding_rs::{EUC_JP, ISO_2022_JP, SHIFT_JIS, UTF_8};
-use kl1c_syntax::{Dialect, Encoding, FileId, Operators, Reader, TermKind, decode};
+use kl1c_syntax::{Dialect, Encoding, FileId, Operators, TermKind, decode};
 
 use crate::read_all;
 
 /// The only clause of a file.
 fn clause_of(file: &[u8], forced: Option<&str>) -> TermKind {
     let decoded = decode(file, forced).unwrap();
-    let reader = Reader::new(decoded.text.as_bytes(), FileId(0), Dialect::Klic);
-    read_all(reader.with_encoding(decoded.encoding), &Operators::empty()).remove(0).unwrap().kind
+    read_all(decoded.reader(FileId(0), Dialect::Klic), &Operators::empty()).remove(0).unwrap().kind
 }
 
 #[test]
@@ -25,6 +24,36 @@ fn strings_keep_their_bytes() {
                 "{codec:?}"
             );
         }
+    }
+}
+
+/// An encoder would give each of these characters other bytes.
+#[test]
+fn a_character_with_two_codes_keeps_the_one_in_the_file() {
+    for (label, bytes) in [
+        ("shift-jis", &b"\x87\x90\xed\x61"[..]),
+        ("euc-jp", b"\xad\xf0\x8f\xb0\xa1"),
+        ("iso-2022-jp", b"\x1b$@$\"\x1b(J\x1b(I\\\x1b(B"),
+        ("iso-2022-jp", b"\x1b(J"),
+    ] {
+        let file = [b"\"", bytes, b"\\n", bytes, b"\"\"\"."].concat();
+        let expected = [bytes, b"\n", bytes, b"\""].concat();
+        assert_eq!(clause_of(&file, Some(label)), TermKind::String(expected), "{label}");
+    }
+    assert_eq!(clause_of(b"0'\x87\x90.", Some("shift-jis")), TermKind::Integer(0x8790));
+}
+
+#[test]
+fn jis_roman_is_ascii() {
+    for file in [&b"% \x1b$B$\"\x1b(J\n'~\\t'."[..], b"\x1b(J'~\\t'."] {
+        assert_eq!(clause_of(file, None), TermKind::Atom("~\t".into()));
+    }
+}
+
+#[test]
+fn escapes_for_a_terminal_are_no_shifts() {
+    for text in [&b"\x1b(B\x1b[m"[..], b"\x1b(Ikey"] {
+        assert_eq!(clause_of(&[b"\"", text, b"\"."].concat(), None), TermKind::String(text.into()));
     }
 }
 

@@ -38,6 +38,25 @@ fn syntax_of_every_dialect() {
 }
 
 #[test]
+fn an_operator_can_be_a_name() {
+    for dialect in [Klic, Pdss] {
+        check(
+            dialect,
+            &[
+                (
+                    ":- implicit mod:oldnew, mode:shared",
+                    ":-(implicit(,(:(mod,oldnew),:(mode,shared))))",
+                ),
+                (":- public xor/2", ":-(public(/(xor,2)))"),
+                ("&mod <= &mod + 1", "<=(&(mod),+(&(mod),1))"),
+                ("&module <= &public - X", "<=(&(module),-(&(public),X))"),
+                ("f(&xor, &mod mod &mod, &mod(1))", "f(&(xor),mod(&(mod),&(mod)),&(mod(1)))"),
+            ],
+        );
+    }
+}
+
+#[test]
 fn klic_syntax() {
     check(
         Klic,

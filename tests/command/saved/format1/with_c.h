@@ -1,0 +1,2 @@
+#define BASE 40
+long step(long);
