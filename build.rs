@@ -17,7 +17,6 @@ fn main() -> Outcome<()> {
     for path in RUNTIME_SOURCES.into_iter().chain(["lib", "rt/Cargo.toml", "Cargo.lock"]) {
         println!("cargo::rerun-if-changed={path}");
     }
-    println!("cargo::rustc-env=KL1C_TARGET={}", env::var("TARGET")?);
     println!("cargo::rustc-env=KL1C_ABI={:016x}", abi_id()?);
     fs::write(out.join("library.rs"), library_table()?)?;
     println!("cargo::rustc-env=KL1C_RUNTIME_LIBRARIES={}", runtime_libraries()?.join("\t"));
