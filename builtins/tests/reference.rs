@@ -21,7 +21,8 @@ same name. [The language](language.md) has the operators that stand for some of 
 
 An input of the wrong type or out of range fails the clause in a guard, and raises an
 [exception](shoen.md#exceptions) in a body. `Same` hands an input back, so that the caller keeps the
-only reference and a later update is made in place.
+only reference and a later update is made in place. A guard takes nothing from its clause, so what
+it gives back is a second reference, and an update through one never shows through the other.
 ";
 
 #[test]
