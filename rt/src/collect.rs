@@ -43,7 +43,9 @@ impl Machine {
 
     /// Whether the program, or a suspicion of deadlock, is waiting for a major collection.
     pub(crate) fn is_collection_requested(&self) -> bool {
-        !self.collection_requests.is_empty() || self.waiters.search.finding.is_some()
+        !self.collection_requests.is_empty()
+            || self.devices_want_collection()
+            || self.waiters.search.finding.is_some()
     }
 
     /// Code that reuses its cells allocates nothing, so the gaps that it leaves between them would
@@ -59,13 +61,19 @@ impl Machine {
         self.spare_goal = Goal::NONE;
         self.fuel.collected_at = self.fuel.reductions();
         if is_major {
+            self.list_suspects();
             self.drop_goals_of_ended_shoens();
             self.disown_goals_of_ended_shoens();
         }
         let young_bytes = self.heap.young_bytes();
         let mut copier = self.heap.begin_collection(is_major);
-        let roots = self.trace_roots(&mut copier) + self.cluster.trace(&mut copier, is_major);
-        let unreachable = self.waiters.sweep(&mut copier, is_major);
+        let roots = self.trace_blocked(&mut copier, is_major)
+            + self.trace_roots(&mut copier)
+            + self.cluster.trace(&mut copier, is_major);
+        if is_major {
+            self.judge_suspects(&mut copier);
+        }
+        let mut unreachable = self.waiters.sweep(&mut copier, is_major);
         self.tracer.task.follow(&mut copier);
         self.sweep_imports(&mut copier, is_major);
         let least_nursery =
@@ -77,6 +85,9 @@ impl Machine {
         {
             return self.end_with(Outcome::Failed(format!("error: the heap is corrupt: {fault}")));
         }
+        if is_major {
+            self.reclaim_devices(&mut unreachable);
+        }
         self.report_unreachable(unreachable);
         if is_major && self.heap.is_over_limit() && !self.is_relieved_by_importers() {
             self.shed_memory();
@@ -87,7 +98,7 @@ impl Machine {
 
     /// Hands every root to the copier, and returns how many there are.
     fn trace_roots(&mut self, copier: &mut Copier) -> u64 {
-        let mut count = self.trace_blocked(copier);
+        let mut count = 0;
         let goals = self.ready.goals().chain(&mut self.deferred);
         for goal in goals.chain(&mut self.postmortem) {
             copier.goal(goal);

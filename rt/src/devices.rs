@@ -10,34 +10,46 @@ mod bytes;
 mod channel;
 mod console;
 mod files;
+mod hang_up;
+mod leftovers;
 mod opening;
 mod operators;
+mod output;
+mod poller;
 mod process;
 mod prolog;
 mod reading;
+mod reclaiming;
 mod signals;
 mod sockets;
+mod stream;
 mod streams;
+#[allow(unsafe_code)]
+mod termination;
 #[allow(unsafe_code)]
 mod unix;
 mod wait;
+mod wildcards;
 mod writing;
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::sync::atomic::AtomicBool;
 
-use kl1c_builtins::DeviceOp;
+use kl1c_builtins::{DeviceOp, Mode};
 
-pub(crate) use streams::rescue_standard_output;
+pub(crate) use hang_up::Message;
+pub(crate) use output::rescue_output as rescue_standard_output;
+pub(crate) use stream::Handle;
 pub use wait::Wait;
+pub(crate) use wait::{Event, uptime};
+pub use wildcards::matching_files;
 
 use crate::builtin::{Call, Outcome, Stop};
 use crate::exception::Exception;
 use crate::term::{Term, View};
 use channel::Stall;
-use streams::Handle;
-use wait::Event;
+use wait::Direction;
 
 /// The result of a call of Unix that failed.
 const FAILURE: i64 = -1;
@@ -47,6 +59,11 @@ pub struct Devices {
     streams: streams::Streams,
     signals: signals::Signals,
     prolog: prolog::Prolog,
+    pub(crate) poller: poller::Poller,
+    /// Only the first machine of a process has one.
+    termination: Option<termination::Guard>,
+    /// How many reads standard input had answered at the last look.
+    stdin_fills: u64,
     /// The command line, with the program's name first.
     arguments: Vec<Vec<u8>>,
     /// The processor times at `start_measure`.
@@ -62,15 +79,24 @@ impl Devices {
             streams: streams::Streams::new(),
             signals: signals::Signals::default(),
             prolog: prolog::Prolog::default(),
+            poller: poller::Poller::new(),
+            termination: termination::Guard::new(),
+            stdin_fills: 0,
             arguments,
             measure_start: [0; 2],
             is_forked_child: false,
         }
     }
 
-    /// Writes out every buffer. An error describes the first write that failed.
+    /// Writes out every buffer, but gives up on a reader that takes nothing for a while. An error
+    /// describes the first write that failed.
     pub fn flush_all(&mut self) -> Result<(), String> {
-        self.streams.flush_all()
+        self.streams.flush_all(false)
+    }
+
+    /// The same, however long the readers take.
+    pub(crate) fn deliver_all(&mut self) -> Result<(), String> {
+        self.streams.flush_all(true)
     }
 
     /// Adds to the buffer of standard output. [`Devices::flush_all`] reports a failure.
@@ -94,12 +120,40 @@ impl Devices {
         self.streams.interrupt = Some(flag);
     }
 
+    /// Sleeps until an alarm goes off, if `sleeps` is set, whatever the blocked goals wait for.
+    pub(crate) fn poll(&mut self, alarms: &[Wait], sleeps: bool) {
+        let (mut entries, mut timeouts) = (Vec::new(), Vec::new());
+        for alarm in alarms {
+            match alarm.event {
+                Event::Input(descriptor) => entries.push(wait::entry(descriptor, Direction::In)),
+                Event::Deadline(deadline) => timeouts.push(wait::time_until(deadline)),
+                other => unreachable!("{other:?} is no alarm"),
+            }
+        }
+        if sleeps {
+            self.show_stdout();
+            wait::any_is_ready(&mut entries, timeouts.into_iter().min());
+        }
+    }
+
+    /// The event of standard input, if one stream has read in bytes that another may be waiting for.
+    pub(crate) fn take_stdin_news(&mut self) -> Option<Event> {
+        let stdin = self.streams.stdin().borrow();
+        let has_news = std::mem::replace(&mut self.stdin_fills, stdin.fills()) != stdin.fills();
+        has_news.then(|| Event::Input(stdin.descriptor()))
+    }
+
+    /// Says whether the program has exited, so that nothing is to wait for a reader or a writer.
+    pub(crate) fn set_closing_down(&mut self, is_closing_down: bool) {
+        self.streams.set_closing_down(is_closing_down);
+    }
+
     /// Whether the program has forked this process, which then has no main thread to return to.
     pub fn is_forked_child(&self) -> bool {
         self.is_forked_child
     }
 
-    /// Closes all that a task has left open. [`Devices::flush_all`] reports a failed write.
+    /// Closes all that a task has left open, once [`Devices::flush_all`] has written it out.
     pub fn close_all_files(&mut self) {
         self.streams.close_all();
         self.signals = signals::Signals::default();
@@ -136,15 +190,46 @@ pub fn run(call: &mut Call, op: DeviceOp) -> Outcome {
     if op == DeviceOp::GetByte && bytes::get_buffered_byte(call) {
         return Ok(());
     }
-    dispatch(call, op).map_err(|halt| match halt {
-        Halt::Stop(stop) => stop,
+    dispatch(call, op).or_else(|halt| match halt {
+        Halt::Stop(stop) => Err(stop),
+        Halt::Stall(Stall::Blocked(Wait { event: Event::Input(_), .. }))
+            if call.machine.devices.streams.is_closing_down() && op != DeviceOp::AwaitSignal =>
+        {
+            skip_read(call, op);
+            Ok(())
+        }
         Halt::Stall(Stall::Blocked(wait)) => {
             // Whoever is to send the input may be waiting for the prompt.
             call.machine.devices.streams.show_stdout();
-            Stop::Blocked(wait)
+            if wait.event == Event::Shortage {
+                call.machine.request_major_collection();
+            }
+            Err(Stop::Blocked(wait))
         }
-        Halt::Stall(Stall::Failed(reason)) => refusal(call, &reason, Term::NIL),
+        Halt::Stall(Stall::Failed(reason)) => Err(refusal(call, &reason, Term::NIL)),
     })
+}
+
+/// Leaves a read with no result for ever, but lets its stream go on to the messages behind it.
+#[cold]
+fn skip_read(call: &mut Call, op: DeviceOp) {
+    for (position, mode) in call.site.builtin().get().modes().enumerate() {
+        if mode == Mode::Output {
+            let variable = call.machine.heap.variable();
+            call.set(position, variable);
+        }
+    }
+    let last = call.site.arity - 1;
+    match op {
+        DeviceOp::AwaitInput | DeviceOp::PrologInput | DeviceOp::PrologQuery => {
+            call.set(last, Term::NIL)
+        }
+        _ => call.set(last, call.argument(0)),
+    }
+    if op == DeviceOp::GetTerm {
+        call.set_integer(3, 0);
+        call.set(4, Term::named("success"));
+    }
 }
 
 #[inline(never)]
@@ -177,6 +262,11 @@ fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
             opening::run(call, op)
         }
         AwaitInput => bytes::await_input(call),
+        LookAhead => hang_up::look_ahead(call),
+        Leave => {
+            call.machine.exit(call.integer(0) as i32);
+            Err(Stop::Blocked(Wait::new(Event::Exit)).into())
+        }
         TextToFloat => reading::text_to_float(call),
         ReadConsole | ReadInteger => console::read_integer(call),
         DisplayConsole | PutConsole => console::write(call, op, Handle::STDOUT),
@@ -184,7 +274,9 @@ fn dispatch(call: &mut Call, op: DeviceOp) -> Served {
         Listen => sockets::listen(call),
         Connect => sockets::connect(call),
         AwaitConnection => sockets::await_connection(call),
-        CatchSignal | AwaitSignal | Clock | TimeOfDay | SleepUntil => time_and_signals(call, op),
+        CatchSignal | AwaitSignal | Clock | Uptime | TimeOfDay | SleepUntil => {
+            time_and_signals(call, op)
+        }
         Arguments | Times | StartMeasure | Measure | System | Fork | Kill | Getenv | Putenv => {
             process::run(call, op)
         }
@@ -207,22 +299,29 @@ fn in_turn(
 fn time_and_signals(call: &mut Call, op: DeviceOp) -> Served {
     match op {
         DeviceOp::CatchSignal => {
-            let signal = call.integer(0);
-            let source = call.machine.devices.signals.catch(signal);
-            call.set_integer(1, source.map_or(-1, |source| source as i64));
+            opening::await_spare_descriptors(call)?;
+            let (signal, shoen) = (call.integer(0), call.machine.context.shoen());
+            let source = call.machine.devices.signals.catch(signal, shoen);
+            call.set_integer(1, source.unwrap_or(FAILURE));
         }
         DeviceOp::Clock => call.set_integer(0, wait::clock()),
+        DeviceOp::Uptime => call.set_integer(0, uptime()),
         DeviceOp::TimeOfDay => call.set_integer(0, wait::time_of_day()),
+        DeviceOp::SleepUntil => {
+            let deadline = call.integer(0);
+            // A timer that repeats faster than it can be served would keep the run from ending.
+            if uptime() < deadline || call.machine.devices.streams.is_closing_down() {
+                let wait = Wait::new(Event::Deadline(deadline));
+                return Err(Stop::Blocked(wait.in_background()).into());
+            }
+            call.set(2, call.argument(1));
+        }
         _ => {
-            let operand = call.integer(0);
-            let (has_come, event) = if op == DeviceOp::SleepUntil {
-                (wait::clock() >= operand, Event::Deadline(operand))
-            } else {
-                let source = operand as usize;
-                (call.machine.devices.signals.take(source), Event::Signal(source))
-            };
-            if !has_come {
-                return Err(Stop::Blocked(Wait::new(event).in_background()).into());
+            let source = call.integer(0);
+            let signals = &mut call.machine.devices.signals;
+            if !signals.take(source) {
+                let wait = Wait::readable(signals.descriptor(source));
+                return Err(Stop::Blocked(wait.in_background()).into());
             }
             call.set(1, Term::NIL);
         }

@@ -39,7 +39,12 @@ impl Machine {
             if let Some(outcome) = outcome {
                 return outcome;
             }
-            outcome = if self.run_ready_goals() { self.attend() } else { self.find_work() };
+            let needs_attention = if self.is_closing_down() {
+                self.run_stream_servers()
+            } else {
+                self.run_ready_goals()
+            };
+            outcome = if needs_attention { self.attend() } else { self.find_work() };
         }
     }
 

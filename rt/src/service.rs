@@ -40,16 +40,19 @@ pub(crate) enum Service {
     Pause,
     /// Gives the worker with this number a lease of reductions.
     Lease,
+    /// Stops the program's goals on this worker, since it has called `unix:exit`.
+    CloseDown,
 }
 
 impl Service {
-    const ALL: [Service; 6] = [
+    const ALL: [Service; 7] = [
         Service::Control,
         Service::Resume,
         Service::Signal,
         Service::Idle,
         Service::Pause,
         Service::Lease,
+        Service::CloseDown,
     ];
 
     pub(crate) fn of(goal: Goal) -> Service {
@@ -77,6 +80,7 @@ impl Machine {
             Service::Idle => {}
             Service::Pause => self.ask_host(Request::Progress),
             Service::Lease => self.grant_lease(first),
+            Service::CloseDown => self.close_down_worker(),
         }
     }
 

@@ -81,7 +81,10 @@ impl Machine {
     }
 
     fn conclude(&mut self, outcome: &Outcome) -> i32 {
-        let flushed = self.devices.flush_all();
+        let flushed = match outcome {
+            Outcome::Finished | Outcome::Exited(_) => self.devices.deliver_all(),
+            _ => self.devices.flush_all(),
+        };
         if let Outcome::Failed(message) | Outcome::Deadlock(message) = outcome {
             complain(message);
         }

@@ -22,7 +22,7 @@ operations! {
     CloseText: Body Library "$close_text(Stream, Text)" "i-" "Closes a stream in memory and gives what was written.";
 
     Put: Body Library "$put(Stream, Data, Same)" "ir-" "Writes a byte or a string.";
-    PutBytes: Body Library "$put_bytes(Stream, Messages, Rest, Same)" "i?--" "Writes the bytes, and the putc/1 and short fwrite/1 messages, that have arrived at the front of a stream; Rest is what follows.";
+    PutBytes: Body Library "$put_bytes(Stream, Messages, Rest, Same)" "i?--" [Rest Gathers Messages] "Writes the bytes, and the putc/1 and short fwrite/1 messages, that have arrived at the front of a stream; Rest is what follows.";
     PutSpaces: Body Library "$put_spaces(Stream, Count, Same)" "ii-" "Writes spaces.";
     PutControl: Body Library "$put_control(Stream, Text, Same)" "ir-" "Writes Text if the stream is a terminal.";
     Flush: Body Library "$flush(Stream, Same)" "i-" "Writes the buffer out, or raises an exception.";
@@ -59,12 +59,15 @@ operations! {
     Accept: Body Library "$accept(Listener, Stream, Same)" "i--" "Accepts a connection.";
     Connect: Body Library "$connect(Host, Port, Stream)" "ri-" "Begins to connect. Host is a name, a vector of four bytes, or a path if Port is -1.";
     AwaitConnection: Body Library "$await_connection(Stream, Connected)" "i-" "Connected is Stream once it is connected, or -1.";
+    LookAhead: Body Library "$look_ahead(Stream, Messages, Rest)" "i+-" [Rest Gathers Messages] "Looks for a close among the messages that have come to a connection. Rest is what follows them, or closed.";
     CatchSignal: Body Library "$catch_signal(Signal, Source)" "i-" "Begins to catch a signal.";
     AwaitSignal: Body Library "$await_signal(Source, Arrived)" "i-" "Arrived is [] at the next signal.";
     Clock: Body Library "$clock(Microseconds)" "-" "The time since 1970.";
+    Uptime: Body Library "$uptime(Microseconds)" "-" "The time on a clock that nobody sets.";
     TimeOfDay: Body Library "$time_of_day(Milliseconds)" "-" "The time since local midnight.";
-    SleepUntil: Body Library "$sleep_until(Microseconds, Done)" "i-" "Done is [] once $clock has reached this time.";
+    SleepUntil: Body Library "$sleep_until(Microseconds, Atom, Alarm)" "ir-" "Alarm is Atom once $uptime has reached this time.";
 
+    Leave: Body Library "$leave(Status)" "i" "Ends the run, once the messages on its streams have been served.";
     Arguments: Body Library "$arguments(Count, Arguments)" "--" "The command line after the program's name.";
     Times: Body Library "$times(User, System, ChildUser, ChildSystem)" "----" "Processor times in milliseconds.";
     StartMeasure: Body Library "$start_measure(Done)" "-" "Notes the processor times.";

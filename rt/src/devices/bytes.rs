@@ -5,7 +5,8 @@ use std::io::SeekFrom;
 use kl1c_builtins::DeviceOp;
 
 use super::channel::{Progress, Stall};
-use super::streams::{Handle, Streams};
+use super::stream::Handle;
+use super::streams::Streams;
 use super::{Served, set_string, text_of};
 
 use crate::builtin::Call;

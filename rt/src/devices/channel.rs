@@ -4,15 +4,21 @@
 //! run again. A search keeps its place meanwhile, so reading stays linear in the input.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom, Write};
+use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
+use std::net::Shutdown;
 use std::os::fd::{AsRawFd, RawFd};
+use std::rc::Rc;
 use std::time::Duration;
 
 use kl1c_syntax::{ClauseScanner, Dialect};
+use socket2::SockRef;
 
+use super::output::Output;
 use super::wait::{self, Direction, Event, Wait};
 
 const CHUNK_BYTES: usize = 32 << 10;
+/// The most input to throw away at once, since its sender may never stop.
+const MAX_REFUSED_BYTES: u64 = 8 << 20;
 
 /// Why an operation did not finish.
 #[derive(Debug)]
@@ -45,13 +51,32 @@ enum Search {
     Clause(Dialect, ClauseScanner),
 }
 
+/// Where a channel's descriptor comes from.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) enum Origin {
+    /// A name in the file system, or nowhere.
+    #[default]
+    Path,
+    /// The process was started with it. It is the only kind on which a write may block.
+    Standard,
+    Pipe,
+    Socket,
+}
+
 /// A source and a sink of bytes.
 #[derive(Default)]
 pub(super) struct Channel {
     /// What messages call it.
     name: String,
     /// `None` for a channel in memory.
-    file: Option<File>,
+    file: Option<Rc<File>>,
+    origin: Origin,
+    /// Whether a fork has given the descriptor to another process too.
+    is_shared: bool,
+    /// Whether a read that would wait meets the end of the input instead.
+    has_hung_up: bool,
+    /// Whether output that would wait stays in the buffer instead, however full that is.
+    hoards_output: bool,
     /// Whether a read may have to wait, as on anything but a regular file.
     is_slow: bool,
     is_terminal: bool,
@@ -64,27 +89,29 @@ pub(super) struct Channel {
     /// How many reads the file has answered.
     fills: u64,
     lines: i64,
-    output: Vec<u8>,
-    /// The bytes of `output` that the file has taken.
-    written: usize,
+    output: Output,
+    /// How many writes the file has taken.
+    writes: u64,
     buffer_bytes: usize,
 }
 
 impl Channel {
-    pub(super) fn new(file: File, name: impl Into<String>) -> Channel {
-        Channel {
-            name: name.into(),
-            is_slow: !file.metadata().is_ok_and(|metadata| metadata.is_file()),
-            is_terminal: file.is_terminal(),
-            file: Some(file),
-            buffer_bytes: CHUNK_BYTES,
-            ..Channel::default()
-        }
+    pub(super) fn new(file: File, origin: Origin, name: impl Into<String>) -> Channel {
+        let mut channel = Channel::default();
+        let is_opened = matches!(origin, Origin::Path | Origin::Standard);
+        channel.is_slow = !is_opened || !file.metadata().is_ok_and(|metadata| metadata.is_file());
+        channel.is_terminal = is_opened && file.is_terminal();
+        channel.file = Some(Rc::new(file));
+        channel.output = Output::new(channel.file.clone());
+        (channel.name, channel.origin, channel.buffer_bytes) = (name.into(), origin, CHUNK_BYTES);
+        channel
     }
 
     /// A channel that reads `text` and keeps all that is written.
     pub(super) fn in_memory(text: Vec<u8>) -> Channel {
-        Channel { name: "a string".into(), input: text, ..Channel::default() }
+        let mut channel = Channel::default();
+        (channel.name, channel.input) = ("a string".into(), text);
+        channel
     }
 
     pub(super) fn name(&self) -> &str {
@@ -92,7 +119,39 @@ impl Channel {
     }
 
     pub(super) fn file(&self) -> Option<&File> {
-        self.file.as_ref()
+        self.file.as_deref()
+    }
+
+    pub(super) fn is_standard(&self) -> bool {
+        self.origin == Origin::Standard
+    }
+
+    pub(super) fn is_slow(&self) -> bool {
+        self.is_slow
+    }
+
+    pub(super) fn writes(&self) -> u64 {
+        self.writes
+    }
+
+    pub(super) fn is_shared(&self) -> bool {
+        self.is_shared
+    }
+
+    pub(super) fn share(&mut self) {
+        self.is_shared = true;
+    }
+
+    pub(super) fn has_hung_up(&self) -> bool {
+        self.has_hung_up
+    }
+
+    pub(super) fn hang_up(&mut self) {
+        self.has_hung_up = true;
+    }
+
+    pub(super) fn hoard_output(&mut self, hoards: bool) {
+        self.hoards_output = hoards;
     }
 
     pub(super) fn is_terminal(&self) -> bool {
@@ -232,15 +291,14 @@ impl Channel {
             return Ok(false);
         }
         self.send_what_fits()?;
-        let event = Event::Input { descriptor: self.descriptor(), fills: self.fills };
-        if self.is_slow && !wait::is_ready(self.descriptor(), Direction::In, Some(Duration::ZERO)) {
-            return Err(Stall::Blocked(Wait::new(event)));
-        }
         self.input.drain(..std::mem::take(&mut self.consumed));
         let mut chunk = [0; CHUNK_BYTES];
-        let length = match self.file.as_ref().map_or(Ok(0), |mut file| file.read(&mut chunk)) {
+        let length = match self.read_at_once(&mut chunk) {
             Ok(length) => length,
-            Err(error) if is_transient(&error) => return Err(Stall::Blocked(Wait::new(event))),
+            Err(error) if is_transient(&error) && self.has_hung_up => 0,
+            Err(error) if is_transient(&error) => {
+                return Err(Stall::Blocked(Wait::readable(self.descriptor())));
+            }
             Err(error) if error.kind() == ErrorKind::ConnectionReset => 0,
             Err(error) => return Err(Stall::failed("read", &self.name, &error)),
         };
@@ -248,6 +306,42 @@ impl Channel {
         self.fills += 1;
         self.has_ended = length == 0;
         Ok(length > 0)
+    }
+
+    fn read_at_once(&self, chunk: &mut [u8]) -> io::Result<usize> {
+        // Standard input would block, and a named pipe with no writer yet would seem to have ended.
+        let must_ask = self.is_slow && matches!(self.origin, Origin::Path | Origin::Standard);
+        if must_ask && !wait::is_ready(self.descriptor(), Direction::In, Some(Duration::ZERO)) {
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        self.file().map_or(Ok(0), |mut file| file.read(chunk))
+    }
+
+    /// Keeps the sender from waiting for input that will never be read. Returns whether it may
+    /// send more.
+    pub(super) fn refuse_input(&mut self) -> bool {
+        let is_named_pipe = self.origin == Origin::Path && self.is_slow && !self.has_output();
+        match (self.origin, self.file()) {
+            // Another process may be reading it, so this one can only let go.
+            (origin, _) if is_named_pipe || origin == Origin::Pipe && self.is_shared => {
+                (self.file, self.output) = (None, Output::default());
+                false
+            }
+            (Origin::Pipe | Origin::Socket, Some(file)) if !self.is_shared => {
+                let refused = io::copy(&mut file.take(MAX_REFUSED_BYTES), &mut io::sink());
+                refused.map_or_else(|error| is_transient(&error), |it| it == MAX_REFUSED_BYTES)
+            }
+            _ => false,
+        }
+    }
+
+    /// Sends the end of file on a socket that stays open for input, unless another process has it.
+    pub(super) fn end_output(&self) {
+        if let Some(file) = self.file().filter(|_| self.origin == Origin::Socket && !self.is_shared)
+        {
+            // The peer may have gone already.
+            let _ = SockRef::from(file).shutdown(Shutdown::Write);
+        }
     }
 
     /// Writes `bytes`, unless earlier output still fills the buffer.
@@ -264,65 +358,55 @@ impl Channel {
             // In a file that is both read and written, output goes where reading has come to.
             self.seek(SeekFrom::Current(0))?;
         }
-        self.output.extend_from_slice(bytes);
+        self.output.extend(bytes);
         if self.output.len() > self.buffer_bytes || self.is_terminal && bytes.contains(&b'\n') {
             self.send_what_fits()?;
         }
         Ok(())
     }
 
-    /// Writes the buffer out. If that fails the output is dropped, so it is reported once.
+    /// Writes the buffer out, unless the channel hoards what does not fit.
     pub(super) fn flush(&mut self) -> Progress<()> {
-        let Some(mut file) = self.file.as_ref() else { return Ok(()) };
-        let mut result = Ok(());
-        while self.written < self.output.len() && result.is_ok() {
-            match file.write(&self.output[self.written..]) {
-                Ok(0) => {
-                    result =
-                        Err(Stall::failed("write to", &self.name, &ErrorKind::WriteZero.into()))
-                }
-                Ok(length) => self.written += length,
+        if self.hoards_output { self.send_what_fits() } else { self.write_out() }
+    }
+
+    /// Writes the buffer out. If that fails the output is dropped, so it is reported once.
+    pub(super) fn write_out(&mut self) -> Progress<()> {
+        while self.has_output() && self.file.is_some() {
+            if self.is_slow && self.is_standard() {
+                wait::is_ready(self.descriptor(), Direction::Out, None);
+            }
+            match self.output.write_some() {
+                Ok(()) => self.writes += 1,
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if is_transient(&error) && self.is_standard() => {}
                 Err(error) if is_transient(&error) => {
                     return Err(Stall::Blocked(Wait::new(Event::Output(self.descriptor()))));
                 }
-                Err(error) => result = Err(Stall::failed("write to", &self.name, &error)),
+                Err(error) => {
+                    self.output.take();
+                    return Err(Stall::failed("write to", &self.name, &error));
+                }
             }
         }
-        self.output.clear();
-        self.written = 0;
-        result
+        Ok(())
     }
 
     /// Writes as much of the buffer out as needs no waiting.
     pub(super) fn send_what_fits(&mut self) -> Progress<()> {
-        match self.flush() {
+        match self.write_out() {
             Err(Stall::Blocked(_)) => Ok(()),
             result => result,
         }
     }
 
-    /// Writes the buffer out, halting the whole run. Gives up if nothing is taken for `patience`.
-    pub(super) fn drain(&mut self, patience: Option<Duration>) -> Result<(), String> {
-        loop {
-            match self.flush() {
-                Ok(()) => return Ok(()),
-                Err(Stall::Failed(message)) => return Err(message),
-                Err(_) if wait::is_ready(self.descriptor(), Direction::Out, patience) => {}
-                Err(_) => return Err(format!("cannot write to {}: nothing reads it", self.name)),
-            }
-        }
-    }
-
     pub(super) fn has_output(&self) -> bool {
-        !self.output.is_empty()
+        self.output.len() > 0
     }
 
     /// Takes the output that has not been written.
     pub(super) fn take_output(&mut self) -> Vec<u8> {
-        let mut output = std::mem::take(&mut self.output);
-        output.drain(..std::mem::take(&mut self.written));
-        output
+        self.output.take()
     }
 
     /// Moves in a file. Returns the new offset, or `None` if it cannot move there.
@@ -332,7 +416,7 @@ impl Channel {
             SeekFrom::Current(by) => SeekFrom::Current(by - self.pending().len() as i64),
             absolute => absolute,
         };
-        let offset = self.file.as_ref().and_then(|mut file| file.seek(target).ok());
+        let offset = self.file().and_then(|mut file| file.seek(target).ok());
         if offset.is_some() {
             self.input.clear();
             (self.consumed, self.search, self.has_ended) = (0, Search::None, false);
@@ -343,12 +427,21 @@ impl Channel {
     /// The offset of the next byte to be read or written.
     pub(super) fn position(&mut self) -> Progress<Option<i64>> {
         self.flush()?;
-        let offset = self.file.as_ref().and_then(|mut file| file.stream_position().ok());
+        let offset = self.file().and_then(|mut file| file.stream_position().ok());
         Ok(offset.map(|offset| offset as i64 - self.pending().len() as i64))
     }
 
     pub(super) fn descriptor(&self) -> RawFd {
-        self.file.as_ref().map_or(-1, File::as_raw_fd)
+        self.file().map_or(-1, File::as_raw_fd)
+    }
+}
+
+impl Drop for Channel {
+    /// A socket that is closed with input unread is reset, and its peer loses what was sent.
+    fn drop(&mut self) {
+        if self.origin == Origin::Socket {
+            self.refuse_input();
+        }
     }
 }
 
@@ -359,13 +452,14 @@ pub(super) fn is_transient(error: &io::Error) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use std::io::Write;
     use std::os::fd::OwnedFd;
 
     use super::*;
 
     fn pipe() -> (Channel, io::PipeWriter) {
         let (reader, writer) = io::pipe().unwrap();
-        (Channel::new(OwnedFd::from(reader).into(), "a pipe"), writer)
+        (Channel::new(OwnedFd::from(reader).into(), Origin::Standard, "a pipe"), writer)
     }
 
     #[test]
@@ -394,9 +488,9 @@ mod tests {
 
     #[test]
     fn a_failed_write_is_reported_once() {
-        let mut channel = Channel::new(File::create("/dev/full").unwrap(), "the log");
+        let mut channel = Channel::new(File::create("/dev/full").unwrap(), Origin::Path, "the log");
         channel.put(b"entry").unwrap();
-        let message = channel.drain(None).unwrap_err();
+        let Err(Stall::Failed(message)) = channel.flush() else { panic!("the write must fail") };
         assert_eq!(message, "cannot write to the log: No space left on device");
         assert!(channel.flush().is_ok());
     }

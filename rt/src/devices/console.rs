@@ -4,7 +4,7 @@ use kl1c_builtins::DeviceOp;
 use kl1c_syntax::{Dialect, Operators};
 
 use super::channel::Channel;
-use super::streams::{Handle, Stream};
+use super::stream::{Handle, Keeper, Stream};
 use super::{Served, bytes, writing};
 use crate::builtin::{Call, Stop, bound};
 use crate::term::{Term, View};
@@ -51,7 +51,8 @@ pub(super) fn relay(call: &mut Call, op: DeviceOp) -> Served {
         call.set_integer(0, value);
         return Ok(());
     }
-    let handle = call.machine.devices.streams.add(Stream::two_way(Channel::in_memory(Vec::new())));
+    let stream = Stream::two_way(Channel::in_memory(Vec::new()));
+    let handle = call.machine.devices.streams.add(stream, Keeper::Runtime);
     let written = write(call, op, handle);
     let text = call.machine.devices.streams.output(handle)?.take_output();
     call.machine.devices.streams.close(handle)?;

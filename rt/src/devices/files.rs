@@ -6,14 +6,18 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use glob::{MatchOptions, Pattern};
 use kl1c_builtins::DeviceOp;
 
+use super::opening::await_spare_descriptors;
+use super::wildcards::matching_files;
 use super::{FAILURE, Served, os_string, text_of, unix};
 use crate::builtin::{Call, Stop};
 use crate::term::Term;
 
 pub(super) fn run(call: &mut Call, op: DeviceOp) -> Served {
+    if matches!(op, DeviceOp::Mktemp | DeviceOp::Directory | DeviceOp::MatchFiles) {
+        await_spare_descriptors(call)?;
+    }
     let status = |result: io::Result<()>| Term::integer(result.map_or(FAILURE, |()| 0));
     let result = match op {
         DeviceOp::Cd => status(std::env::set_current_dir(path(call, 0)?)),
@@ -51,13 +55,6 @@ pub(super) fn run(call: &mut Call, op: DeviceOp) -> Served {
     };
     call.set(call.site.arity - 1, result);
     Ok(())
-}
-
-/// As in a shell, no wildcard matches a leading full stop.
-fn matching_files(directory: &Path, pattern: &Path) -> Option<Vec<PathBuf>> {
-    let pattern = Path::new(&Pattern::escape(directory.to_str()?)).join(pattern);
-    let options = MatchOptions { require_literal_leading_dot: true, ..MatchOptions::new() };
-    glob::glob_with(pattern.to_str()?, options).ok()?.map(Result::ok).collect()
 }
 
 fn path(call: &Call, position: usize) -> Result<PathBuf, Stop> {

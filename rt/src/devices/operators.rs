@@ -5,7 +5,7 @@ use std::rc::Rc;
 use kl1c_builtins::DeviceOp;
 use kl1c_syntax::{Dialect, Name, OperatorKind, Operators};
 
-use super::streams::Handle;
+use super::stream::Handle;
 use super::{Served, refusal};
 use crate::builtin::{Call, Stop};
 use crate::term::Term;

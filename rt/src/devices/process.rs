@@ -4,10 +4,13 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
+use std::time::Duration;
 
 use kl1c_builtins::DeviceOp;
 
+use super::channel::Stall;
 use super::unix::{self, processor_times};
+use super::wait::Wait;
 use super::{FAILURE, Served, os_string, set_string, text_of};
 use crate::builtin::Call;
 use crate::term::Term;
@@ -38,12 +41,7 @@ pub(super) fn run(call: &mut Call, op: DeviceOp) -> Served {
             call.set_integer(0, now[0] - start[0]);
             call.set_integer(1, now[1] - start[1]);
         }
-        DeviceOp::System => {
-            let command = os_string(call, 0)?;
-            call.machine.devices.streams.send_what_fits()?;
-            let status = Command::new("/bin/sh").arg("-c").arg(command).status();
-            call.set_integer(1, status.map_or(FAILURE, |status| status.into_raw().into()));
-        }
+        DeviceOp::System => system(call)?,
         DeviceOp::Fork => fork(call)?,
         DeviceOp::Kill => {
             let operands = i32::try_from(call.integer(0)).ok().zip(call.integer(1).try_into().ok());
@@ -64,15 +62,34 @@ pub(super) fn run(call: &mut Call, op: DeviceOp) -> Served {
     Ok(())
 }
 
+fn system(call: &mut Call) -> Served {
+    let command = os_string(call, 0)?;
+    if call.machine.fuel.is_interrupted() {
+        call.machine.unwind();
+        return Err(Stall::Blocked(Wait::after(Duration::ZERO)).into());
+    }
+    call.machine.devices.streams.send_what_fits()?;
+    let status = Command::new("/bin/sh").arg("-c").arg(command).status();
+    call.set_integer(1, status.map_or(FAILURE, |status| status.into_raw().into()));
+    // Much time may have passed, so the scheduler should look at the clock and for an interrupt.
+    call.machine.unwind();
+    Ok(())
+}
+
 fn fork(call: &mut Call) -> Served {
     let devices = &mut call.machine.devices;
     devices.streams.send_what_fits()?;
     let pid = unix::fork();
+    if pid >= 0 {
+        devices.streams.share(pid == 0);
+    }
     if pid == 0 {
         devices.is_forked_child = true;
-        devices.streams.drop_output();
+        devices.termination.iter().for_each(|guard| guard.renew());
         devices.signals.renew();
+        devices.poller.renew();
         call.machine.disown_workers();
+        call.machine.unblock_descriptors();
     }
     call.set_integer(0, pid.into());
     Ok(())

@@ -13,10 +13,12 @@ use super::builder::{Builder, Variables};
 use super::channel::Stall;
 use super::opening::{self, Access};
 use super::reading::Clause;
-use super::streams::Handle;
+use super::stream::{Handle, Keeper};
+use super::streams::Streams;
 use super::{Served, bytes, operators, refusal, writing};
 use crate::atom::Atom;
 use crate::builtin::Call;
+use crate::goal::ShoenId;
 use crate::term::{Term, View};
 
 /// The character that stands for the end of a file.
@@ -26,8 +28,8 @@ const USER: &[u8] = b"user";
 
 #[derive(Default)]
 pub(super) struct Prolog {
-    /// Which of `instream` and `outstream` have been called.
-    started: Vec<Atom>,
+    /// Which of `instream` and `outstream` have been called, and in which Sho-en.
+    started: Vec<(Atom, ShoenId)>,
     /// The standard operators and those that the program declares. Set by the first start.
     operators: Option<Rc<Operators>>,
     input: Files,
@@ -53,6 +55,15 @@ impl Files {
 }
 
 impl Prolog {
+    /// Closes every file, if no Sho-en is left that has a stream of requests.
+    pub(super) fn release(&mut self, streams: &mut Streams, is_active: impl Fn(ShoenId) -> bool) {
+        if !self.started.iter().any(|&(_, id)| is_active(id)) {
+            for files in [&mut self.input, &mut self.output] {
+                std::mem::take(files).open.into_values().for_each(|handle| streams.discard(handle));
+            }
+        }
+    }
+
     fn files(&mut self, access: Access) -> &mut Files {
         if access == Access::Read { &mut self.input } else { &mut self.output }
     }
@@ -87,10 +98,10 @@ pub(super) fn run(call: &mut Call, op: DeviceOp) -> Served {
 
 fn start(call: &mut Call) -> Served {
     let name = call.atom(0)?;
-    if call.machine.devices.prolog.started.contains(&name) {
+    if call.machine.devices.prolog.started.iter().any(|&(started, _)| started == name) {
         return Err(Stall::Failed(format!("{name}/1 may be called only once in a run")).into());
     }
-    call.machine.devices.prolog.started.push(name);
+    call.machine.devices.prolog.started.push((name, call.machine.context.shoen()));
     let mut declarations = call.argument(1);
     while let View::List(declaration, rest) = declarations.view() {
         if let Some((_, arguments)) = declaration.as_structure()
@@ -164,16 +175,17 @@ fn write(call: &mut Call, output: Handle, term: Term, quoted: bool) -> Served {
 
 /// Makes a file the current input or output. Returns false if it is excused from opening.
 fn choose(call: &mut Call, file: Atom, access: Access) -> Served<bool> {
-    let devices = &mut call.machine.devices;
-    let is_lenient = devices.prolog.is_lenient;
-    let files = devices.prolog.files(access);
-    if file.name() != USER && !files.open.contains_key(&file) {
-        match opening::open(file.name(), access) {
-            Ok(stream) => files.open.insert(file, devices.streams.add(stream)),
-            Err(_) if is_lenient => return Ok(false),
+    if file.name() != USER && !call.machine.devices.prolog.files(access).open.contains_key(&file) {
+        let opened = opening::open(call, file.name(), access)?;
+        let devices = &mut call.machine.devices;
+        let handle = match opened {
+            Ok(stream) => devices.streams.add(stream, Keeper::Runtime),
+            Err(_) if devices.prolog.is_lenient => return Ok(false),
             Err(error) => return Err(Stall::failed("open", &file.to_string(), &error).into()),
         };
+        devices.prolog.files(access).open.insert(file, handle);
     }
+    let files = call.machine.devices.prolog.files(access);
     files.current = files.open.get(&file).map(|&handle| (file, handle));
     Ok(true)
 }

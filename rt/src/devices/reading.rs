@@ -6,7 +6,7 @@ use kl1c_syntax::{SyntaxErrorKind, Token, TokenKind};
 
 use super::builder::{Builder, Variables};
 use super::channel::{Channel, Progress};
-use super::streams::Handle;
+use super::stream::Handle;
 use super::{Served, set_string};
 use crate::builtin::{Call, Stop};
 use crate::term::Term;

@@ -10,24 +10,21 @@ use std::time::Duration;
 
 use socket2::{SockAddr, SockRef, Socket, Type};
 
-use super::channel::{Channel, Stall, is_transient};
-use super::opening::give_stream;
-use super::streams::{Handle, Stream};
+use super::channel::{Channel, Origin, Stall, is_transient};
+use super::opening::{await_descriptors, await_spare_descriptors, give_stream, is_shortage};
+use super::stream::{Handle, Stream};
 use super::wait::{self, Direction, Event, Wait};
 use super::{Served, text_of};
 use crate::builtin::Call;
 use crate::term::View;
 
-/// How long a client waits before it tries again at a Unix socket whose queue is full.
-const RETRY_MICROSECONDS: i64 = 5_000;
-
 pub(super) fn listen(call: &mut Call) -> Served {
-    let listener = address(call)?.and_then(|address| {
-        let socket = socket_for(&address).ok()?;
+    let listener = new_socket(call)?.and_then(|(socket, address)| {
         socket.set_reuse_address(true).ok()?;
         socket.bind(&address).and_then(|()| socket.listen(libc::SOMAXCONN)).ok()?;
-        let socket_path = address.as_pathname().and_then(|path| std::path::absolute(path).ok());
-        Some(Stream { socket_path, ..Stream::reading(channel(socket)) })
+        let mut stream = Stream::reading(channel(socket));
+        stream.socket_path = address.as_pathname().and_then(|path| std::path::absolute(path).ok());
+        Some(stream)
     });
     give_stream(call, 2, listener);
     Ok(())
@@ -35,13 +32,22 @@ pub(super) fn listen(call: &mut Call) -> Served {
 
 pub(super) fn accept(call: &mut Call, listener: Handle) -> Served {
     let listener = call.machine.devices.streams.input(listener)?;
-    let client = match listener.file().map(|file| SockRef::from(file).accept()) {
-        Some(Err(error)) if is_transient(&error) => {
-            return Err(Stall::Blocked(Wait::new(Event::Client(listener.descriptor()))).into());
-        }
-        accepted => accepted.and_then(Result::ok).map(|(socket, _)| socket),
-    };
+    let (descriptor, has_hung_up) = (listener.descriptor(), listener.has_hung_up());
+    let file = listener.file().ok_or_else(|| io::Error::from(io::ErrorKind::NotConnected));
+    let accepted = file.and_then(|file| SockRef::from(file).accept());
     drop(listener);
+    let has_no_client = accepted.as_ref().is_err_and(|error| {
+        // The system looks for a free descriptor before it looks for a client.
+        is_transient(error)
+            || error.kind() == io::ErrorKind::ConnectionAborted
+            || is_shortage(error)
+                && !wait::is_ready(descriptor, Direction::In, Some(Duration::ZERO))
+    });
+    if has_no_client && !has_hung_up {
+        call.machine.note_opening(false);
+        return Err(Stall::Blocked(Wait::readable(descriptor)).into());
+    }
+    let client = await_descriptors(call, accepted)?.ok().map(|(socket, _)| socket);
     let client = client.filter(|socket| socket.set_nonblocking(true).is_ok());
     give_stream(call, 1, client.map(|socket| Stream::two_way(channel(socket))));
     Ok(())
@@ -49,14 +55,10 @@ pub(super) fn accept(call: &mut Call, listener: Handle) -> Served {
 
 pub(super) fn connect(call: &mut Call) -> Served {
     let mut stream = None;
-    if let Some(address) = address(call)?
-        && let Ok(socket) = socket_for(&address)
-    {
+    if let Some((socket, address)) = new_socket(call)? {
         match socket.connect(&address) {
-            Err(error) if is_transient(&error) => {
-                let retry = Event::Deadline(wait::clock() + RETRY_MICROSECONDS);
-                return Err(Stall::Blocked(Wait::new(retry)).into());
-            }
+            // The queue of a socket in the Unix domain is full.
+            Err(error) if is_transient(&error) => return Err(Stall::Blocked(Wait::retry()).into()),
             Err(error) if error.raw_os_error() != Some(libc::EINPROGRESS) => {}
             _ => stream = Some(Stream::two_way(channel(socket))),
         }
@@ -83,6 +85,16 @@ pub(super) fn await_connection(call: &mut Call) -> Served {
     Ok(())
 }
 
+/// A socket that does not block, with the address that it is for.
+fn new_socket(call: &mut Call) -> Served<Option<(Socket, SockAddr)>> {
+    let Some(address) = address(call)? else {
+        // Looking up a name takes descriptors too.
+        return await_spare_descriptors(call).map(|()| None);
+    };
+    let socket = await_descriptors(call, Socket::new(address.domain(), Type::STREAM, None))?;
+    Ok(socket.ok().filter(|socket| socket.set_nonblocking(true).is_ok()).zip(Some(address)))
+}
+
 /// The address that the first two arguments name, if there is one.
 fn address(call: &Call) -> Served<Option<SockAddr>> {
     let (host, port) = (call.argument(0), call.integer(1));
@@ -102,12 +114,6 @@ fn address(call: &Call) -> Served<Option<SockAddr>> {
     Ok(address.map(SockAddr::from))
 }
 
-fn socket_for(address: &SockAddr) -> io::Result<Socket> {
-    let socket = Socket::new(address.domain(), Type::STREAM, None)?;
-    socket.set_nonblocking(true)?;
-    Ok(socket)
-}
-
 fn channel(socket: Socket) -> Channel {
-    Channel::new(File::from(OwnedFd::from(socket)), "a socket")
+    Channel::new(File::from(OwnedFd::from(socket)), Origin::Socket, "a socket")
 }

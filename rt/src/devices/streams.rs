@@ -1,99 +1,43 @@
 //! The table of open streams.
 //!
-//! A stream is a channel to read, a channel to write and the syntax of its terms. Every stream on
-//! standard input or output shares that channel, and so its buffer. Handles are never used twice.
+//! Every stream on standard input or output shares that channel, and so its buffer. Handles are
+//! never used twice.
 
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::{RefCell, RefMut};
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::path::PathBuf;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use kl1c_syntax::{Dialect, Operators};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::channel::{Channel, Progress, Stall};
+use super::channel::{Channel, Origin, Progress, Stall};
+use super::hang_up::Outlook;
+use super::leftovers::Leftovers;
+use super::stream::{Handle, Keeper, SharedChannel, Stream};
 use super::wait::{self, Direction};
+use crate::goal::ShoenId;
+use crate::layout::{INTEGER_MASK, INTEGER_SHIFT};
 
 /// How long a wait for standard input may leave an interrupt unnoticed.
 const INTERRUPT_LATENCY: Duration = Duration::from_millis(100);
 
-/// How long the end of the run waits for the reader of a pipe or a socket that was left open.
-const PATIENCE: Duration = Duration::from_secs(10);
-
-thread_local! {
-    /// The standard output of this thread's machine, for [`rescue_standard_output`].
-    static STANDARD_OUTPUT: Cell<Weak<RefCell<Channel>>> = const { Cell::new(Weak::new()) };
-}
-
-/// Writes out what standard output holds, when the process has to end with no machine at hand.
-/// A second call does nothing.
-pub(crate) fn rescue_standard_output() {
-    if let Ok(Some(channel)) = STANDARD_OUTPUT.try_with(|output| output.take().upgrade())
-        && let Ok(mut channel) = channel.try_borrow_mut()
-    {
-        let _ = channel.drain(Some(PATIENCE));
-    }
-}
-
-/// The number by which the library names a stream.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Handle(pub(super) i64);
-
-impl Handle {
-    /// Stands for a stream that could not be opened.
-    pub(super) const NONE: Handle = Handle(-1);
-    pub(super) const STDIN: Handle = Handle(0);
-    pub(super) const STDOUT: Handle = Handle(1);
-    pub(super) const STDERR: Handle = Handle(2);
-
-    fn is_standard(self) -> bool {
-        (0..=2).contains(&self.0)
-    }
-}
-
-pub(super) type SharedChannel = Rc<RefCell<Channel>>;
-
-pub(super) struct Stream {
-    pub(super) input: Option<SharedChannel>,
-    pub(super) output: Option<SharedChannel>,
-    pub(super) dialect: Dialect,
-    /// `None` until they are needed, since most streams carry no terms.
-    pub(super) operators: Option<Rc<Operators>>,
-    /// The name of a bound socket, which is removed with it.
-    pub(super) socket_path: Option<PathBuf>,
-}
-
-impl Stream {
-    pub(super) fn new(input: Option<SharedChannel>, output: Option<SharedChannel>) -> Stream {
-        Stream { input, output, dialect: Dialect::Klic, operators: None, socket_path: None }
-    }
-
-    pub(super) fn reading(channel: Channel) -> Stream {
-        Stream::new(Some(Rc::new(channel.into())), None)
-    }
-
-    pub(super) fn writing(channel: Channel) -> Stream {
-        Stream::new(None, Some(Rc::new(channel.into())))
-    }
-
-    pub(super) fn two_way(channel: Channel) -> Stream {
-        let channel = Rc::new(RefCell::new(channel));
-        Stream::new(Some(channel.clone()), Some(channel))
-    }
-
-    pub(super) fn operators(&mut self) -> &mut Rc<Operators> {
-        self.operators.get_or_insert_with(|| Rc::new(Operators::standard(self.dialect)))
-    }
-}
-
 pub(super) struct Streams {
     standard: [SharedChannel; 3],
     open: FxHashMap<Handle, Stream>,
+    /// The streams that end with a Sho-en.
+    by_shoen: BTreeSet<(ShoenId, Handle)>,
+    /// Those that have files of their own.
+    files: FxHashSet<Handle>,
     next: Handle,
+    pub(super) leftovers: Leftovers,
+    /// Whether the program has called `unix:exit`, so that nothing waits for a reader or a writer.
+    is_closing_down: bool,
+    /// How often the run has slept, or a timer has rung.
+    pub(super) pauses: u64,
     /// A failure of standard output that no goal was there to be told of.
     unreported: Option<String>,
     /// The host's flag for giving up a wait.
@@ -107,7 +51,6 @@ impl Streams {
             standard_channel(io::stdout().as_fd(), "standard output"),
             standard_channel(io::stderr().as_fd(), "standard error"),
         ];
-        STANDARD_OUTPUT.set(Rc::downgrade(&standard[1]));
         standard[2].borrow_mut().set_buffer_bytes(0);
         let [input, output, error] = standard.clone().map(Some);
         let open = FxHashMap::from_iter([
@@ -115,7 +58,18 @@ impl Streams {
             (Handle::STDOUT, Stream::new(None, output)),
             (Handle::STDERR, Stream::new(None, error)),
         ]);
-        Streams { standard, open, next: Handle(3), unreported: None, interrupt: None }
+        Streams {
+            standard,
+            open,
+            by_shoen: BTreeSet::new(),
+            files: FxHashSet::default(),
+            next: Handle::FIRST,
+            leftovers: Leftovers::default(),
+            is_closing_down: false,
+            pauses: 0,
+            unreported: None,
+            interrupt: None,
+        }
     }
 
     pub(super) fn stdin(&self) -> &SharedChannel {
@@ -130,14 +84,31 @@ impl Streams {
     /// Whether the stream writes to standard output or standard error.
     pub(super) fn writes_standard(&self, handle: Handle) -> bool {
         let output = self.open.get(&handle).and_then(|stream| stream.output.as_ref());
-        output.is_some_and(|output| self.standard.iter().any(|own| Rc::ptr_eq(own, output)))
+        output.is_some_and(|output| output.borrow().is_standard())
     }
 
-    pub(super) fn add(&mut self, stream: Stream) -> Handle {
+    /// Whether any is open but the standard three.
+    pub(super) fn has_any(&self) -> bool {
+        self.open.len() > self.standard.len()
+    }
+
+    pub(super) fn has_files(&self) -> bool {
+        !self.files.is_empty()
+    }
+
+    pub(super) fn add(&mut self, mut stream: Stream, keeper: Keeper) -> Handle {
         let handle = self.next;
         self.next.0 += 1;
+        stream.keeper = keeper;
+        stream.channels().for_each(|it| it.borrow_mut().hoard_output(self.is_closing_down));
+        self.by_shoen.extend(keeper.mortal_shoen().map(|id| (id, handle)));
+        self.files.extend(stream.has_own_file().then_some(handle));
         self.open.insert(handle, stream);
         handle
+    }
+
+    pub(super) fn find(&self, handle: Handle) -> Option<&Stream> {
+        self.open.get(&handle)
     }
 
     pub(super) fn get(&mut self, handle: Handle) -> Progress<&mut Stream> {
@@ -171,17 +142,78 @@ impl Streams {
             return Ok(());
         }
         let flushed = if self.writes_standard(handle) { Ok(()) } else { self.flush(handle) };
-        if !matches!(flushed, Err(Stall::Blocked(_)))
-            && let Some(Stream { socket_path: Some(path), .. }) = self.open.remove(&handle)
-        {
-            // The program may have removed it already.
-            let _ = std::fs::remove_file(path);
+        if !matches!(flushed, Err(Stall::Blocked(_))) {
+            self.remove(handle, true);
         }
         flushed
     }
 
+    /// Closes a stream that no goal is left to close. Its output is written as soon as it can be.
+    pub(super) fn discard(&mut self, handle: Handle) {
+        self.remove(handle, false);
+    }
+
+    fn remove(&mut self, handle: Handle, is_closed_by_goal: bool) {
+        let Some(stream) = self.open.remove(&handle) else { return };
+        stream.keeper.mortal_shoen().inspect(|&id| _ = self.by_shoen.remove(&(id, handle)));
+        let has_file = self.files.remove(&handle);
+        let is_shared = stream.channels().any(|channel| channel.borrow().is_shared());
+        if let Some(path) = stream.socket_path.as_ref().filter(|_| is_closed_by_goal || !is_shared)
+        {
+            // The program may have removed it already.
+            let _ = std::fs::remove_file(path);
+        }
+        if has_file || stream.named_pipe.is_some() {
+            self.leftovers.add(stream, is_closed_by_goal || self.is_closing_down);
+        }
+    }
+
+    /// Closes the streams whose servers have ended with this Sho-en.
+    pub(super) fn release(&mut self, id: ShoenId) {
+        let range = (id, Handle::FIRST)..(id, Handle::LIMIT);
+        while let Some(&(_, handle)) = self.by_shoen.range(range.clone()).next() {
+            self.discard(handle);
+        }
+    }
+
+    /// The streams that goals keep, but whose handles are not among these words of the heap.
+    pub(super) fn not_in(&self, mut words: impl Iterator<Item = u64>) -> Vec<Handle> {
+        let kept = self.open.iter().filter(|(_, stream)| matches!(stream.keeper, Keeper::Goals(_)));
+        let mut unseen: FxHashSet<Handle> = kept.map(|(&handle, _)| handle).collect();
+        let as_handle = |word: u64| {
+            let handle = Handle(word as i64 >> INTEGER_SHIFT);
+            let is_handle =
+                word & INTEGER_MASK == 0 && (Handle::FIRST..self.next).contains(&handle);
+            is_handle.then_some(handle)
+        };
+        while !unseen.is_empty()
+            && let Some(handle) = words.find_map(as_handle)
+        {
+            unseen.remove(&handle);
+        }
+        let mut dead = Vec::from_iter(unseen);
+        dead.sort();
+        dead
+    }
+
     pub(super) fn flush(&mut self, handle: Handle) -> Progress<()> {
-        self.get(handle)?.output.as_ref().map_or(Ok(()), |output| output.borrow_mut().flush())
+        let pauses = self.pauses;
+        let stream = self.get(handle)?;
+        stream.output.as_ref().map_or(Ok(()), |output| output.borrow_mut().flush())?;
+        // A read that was sent behind this flush has not begun to wait.
+        if let Outlook::ReadAt(then) = &mut stream.outlook {
+            *then = pauses;
+        }
+        Ok(())
+    }
+
+    pub(super) fn is_closing_down(&self) -> bool {
+        self.is_closing_down
+    }
+
+    pub(super) fn set_closing_down(&mut self, is_closing_down: bool) {
+        self.is_closing_down = is_closing_down;
+        self.outputs().for_each(|output| output.borrow_mut().hoard_output(is_closing_down));
     }
 
     /// Reads standard input, halting the whole run until it can. `None` means that reading failed.
@@ -191,7 +223,7 @@ impl Streams {
     ) -> Option<T> {
         loop {
             let result = read(&mut self.stdin().borrow_mut());
-            if !matches!(result, Err(Stall::Blocked(_))) {
+            if !matches!(result, Err(Stall::Blocked(_))) || self.is_closing_down {
                 return result.ok();
             }
             self.show_stdout();
@@ -220,7 +252,7 @@ impl Streams {
 
     #[inline(never)]
     fn drain_stdout(&mut self) {
-        if let Err(message) = self.standard[1].borrow_mut().drain(None) {
+        if let Err(Stall::Failed(message)) = self.standard[1].borrow_mut().write_out() {
             self.unreported.get_or_insert(message);
         }
     }
@@ -230,31 +262,39 @@ impl Streams {
         self.outputs().try_for_each(|output| output.borrow_mut().send_what_fits())
     }
 
-    /// Drops all buffered output, which in a forked child is its parent's to write.
-    pub(super) fn drop_output(&mut self) {
-        let files = self.outputs().filter(|output| output.borrow().file().is_some());
-        files.for_each(|output| drop(output.borrow_mut().take_output()));
+    /// Notes that a fork has given every descriptor to two processes. Buffered output is the
+    /// parent's to write.
+    pub(super) fn share(&mut self, is_child: bool) {
+        for channel in self.open.values().flat_map(Stream::channels) {
+            let mut channel = channel.borrow_mut();
+            channel.share();
+            if is_child && channel.file().is_some() {
+                channel.take_output();
+            }
+        }
+        if is_child {
+            self.leftovers.disown();
+        }
     }
 
-    /// Writes out every buffer, and gives the first failure.
-    pub(super) fn flush_all(&mut self) -> Result<(), String> {
+    /// Writes out every buffer, and gives the first failure. Without `is_patient` it gives up on a
+    /// reader that takes nothing for a while.
+    pub(super) fn flush_all(&mut self, is_patient: bool) -> Result<(), String> {
         self.show_stdout();
-        let mut result = self.unreported.take().map_or(Ok(()), Err);
-        for output in self.outputs() {
-            result = result.and(output.borrow_mut().drain(Some(PATIENCE)));
+        let unopened = self.open.iter().filter(|(_, stream)| stream.named_pipe.is_some());
+        for handle in unopened.map(|(&handle, _)| handle).collect::<Vec<_>>() {
+            self.remove(handle, true);
         }
-        result
+        let open: Vec<&Stream> = self.open.values().collect();
+        let delivered = self.leftovers.finish(&open, is_patient, self.interrupt);
+        self.unreported.take().map_or(delivered, Err)
     }
 
-    /// Closes all but the standard streams. A failure is kept for [`Streams::flush_all`].
+    /// Closes all but the standard streams, once [`Streams::flush_all`] has written what it can.
     pub(super) fn close_all(&mut self) {
-        self.unreported = self.flush_all().err();
         let handles: Vec<Handle> = self.open.keys().copied().collect();
-        for handle in handles {
-            // Whatever could be written has been.
-            let _ = self.close(handle);
-        }
-        self.open.retain(|handle, _| handle.is_standard());
+        handles.into_iter().filter(|it| !it.is_standard()).for_each(|it| self.discard(it));
+        self.leftovers = Leftovers::default();
         self.stdin().borrow_mut().forget_end();
     }
 
@@ -266,6 +306,7 @@ impl Streams {
 /// If the descriptor is closed, the channel has no input and every write to it fails.
 fn standard_channel(descriptor: BorrowedFd, name: &str) -> SharedChannel {
     let file = descriptor.try_clone_to_owned().map(File::from).or_else(|_| File::open("/dev/null"));
-    let channel = file.map_or_else(|_| Channel::default(), |file| Channel::new(file, name));
+    let channel =
+        file.map_or_else(|_| Channel::default(), |file| Channel::new(file, Origin::Standard, name));
     Rc::new(channel.into())
 }

@@ -1,28 +1,29 @@
-//! The calls of Unix that `std` lacks, made safe. No other device has `unsafe` code.
+//! The calls of Unix that `std` lacks, made safe. Only `termination.rs` has other `unsafe` code.
 
 use std::ffi::{CString, OsStr};
 use std::fs::File;
+use std::io;
 use std::os::fd::{FromRawFd, OwnedFd};
 use std::time::Duration;
 
 /// The end to read and the end to write, neither of which blocks.
-pub(super) fn pipe() -> Option<[File; 2]> {
+pub(super) fn pipe() -> io::Result<[File; 2]> {
     let mut ends = [0; 2];
     // SAFETY: `pipe2` fills the array with two descriptors that nothing else owns, or fails.
     unsafe {
         let is_made = libc::pipe2(ends.as_mut_ptr(), libc::O_NONBLOCK | libc::O_CLOEXEC) == 0;
-        is_made.then(|| ends.map(|end| File::from_raw_fd(end)))
+        is_made.then(|| ends.map(|end| File::from_raw_fd(end))).ok_or_else(io::Error::last_os_error)
     }
 }
 
-/// Sleeps until an entry is ready or the time is up. Returns false if a signal cut that short.
-pub(super) fn poll(entries: &mut [libc::pollfd], timeout: Option<Duration>) -> bool {
+/// Sleeps until an entry is ready or the time is up. Returns how many are ready.
+pub(super) fn poll(entries: &mut [libc::pollfd], timeout: Option<Duration>) -> io::Result<usize> {
     let milliseconds = timeout.map_or(-1, |timeout| {
         timeout.as_micros().div_ceil(1000).try_into().unwrap_or(libc::c_int::MAX)
     });
     // SAFETY: The pointer and the length describe a live slice.
     let count = unsafe { libc::poll(entries.as_mut_ptr(), entries.len() as _, milliseconds) };
-    count >= 0 || std::io::Error::last_os_error().kind() != std::io::ErrorKind::Interrupted
+    usize::try_from(count).map_err(|_| io::Error::last_os_error())
 }
 
 /// Gives the child's id to the parent, 0 to the child, or -1.

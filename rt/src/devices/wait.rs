@@ -1,29 +1,36 @@
-//! What a blocked built-in waits for, and the one place where the runtime sleeps.
+//! What a blocked built-in waits for, and the clocks.
 
 use std::os::fd::RawFd;
-use std::time::{Duration, SystemTime};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant, SystemTime};
 
-use super::{Devices, unix};
+use super::unix;
+
+/// How soon to try again what the system gives no way to wait for.
+const RETRY_MICROSECONDS: i64 = 10_000;
 
 /// Something outside the program that a goal waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Wait {
-    event: Event,
-    keeps_alive: bool,
+    pub(crate) event: Event,
+    /// Whether the run must go on for this wait alone. If not, as for a timer or a signal, it goes
+    /// on only while some goal is suspended, which the event might wake.
+    pub(crate) keeps_alive: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Event {
-    /// Input on a channel that had been filled so many times.
-    Input { descriptor: RawFd, fills: u64 },
-    /// A connection to a listening socket, or a byte in a pipe of the runtime's own.
-    Client(RawFd),
+/// The blocked goals are sorted by these, so deadlines come first and the descriptors together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Event {
+    /// A time on [`uptime`].
+    Deadline(i64),
+    /// Something to read, or a connection to accept.
+    Input(RawFd),
     /// Room for output.
     Output(RawFd),
-    /// A time on [`clock`].
-    Deadline(i64),
-    /// A signal from the source with this index.
-    Signal(usize),
+    /// A collection, which may free a descriptor.
+    Shortage,
+    /// The end of the run.
+    Exit,
 }
 
 #[derive(Clone, Copy)]
@@ -39,77 +46,39 @@ impl Wait {
 
     /// The wait for a descriptor to become readable.
     pub(crate) fn readable(descriptor: RawFd) -> Wait {
-        Wait::new(Event::Client(descriptor))
+        Wait::new(Event::Input(descriptor))
     }
 
     /// The wait for some time to pass.
     pub(crate) fn after(time: Duration) -> Wait {
-        Wait::new(Event::Deadline(clock() + time.as_micros() as i64))
+        Wait::new(Event::Deadline(uptime() + time.as_micros() as i64))
+    }
+
+    /// The wait before another try at something that the system gives no way to wait for.
+    pub(crate) fn retry() -> Wait {
+        Wait::new(Event::Deadline(Wait::next_retry()))
+    }
+
+    /// When such a wait would end.
+    pub(crate) fn next_retry() -> i64 {
+        uptime() + RETRY_MICROSECONDS
     }
 
     /// The same wait, but as one that the program need not see out.
     pub(super) fn in_background(self) -> Wait {
         Wait { keeps_alive: false, ..self }
     }
-
-    /// Whether the run must go on for this wait alone. If not, as for a timer or a signal, it goes
-    /// on only while some goal is suspended, which the event might wake.
-    pub fn keeps_alive(&self) -> bool {
-        self.keeps_alive
-    }
 }
 
-impl Devices {
-    /// The indices of the waits that are over, timers in the order of their deadlines.
-    ///
-    /// With `block` it flushes standard output and sleeps until there is one, or a signal comes.
-    pub fn poll(&mut self, waits: &[Wait], block: bool) -> Vec<usize> {
-        let mut ready = Vec::new();
-        let mut timers = Vec::new();
-        let (mut watched, mut entries) = (Vec::new(), Vec::new());
-        let stdin = self.streams.stdin().borrow();
-        for (index, wait) in waits.iter().enumerate() {
-            let (descriptor, direction) = match wait.event {
-                Event::Deadline(deadline) => {
-                    timers.push((deadline, index));
-                    continue;
-                }
-                // Another stream on standard input may have moved the bytes into the buffer.
-                Event::Input { descriptor, fills }
-                    if descriptor == stdin.descriptor() && fills != stdin.fills() =>
-                {
-                    ready.push(index);
-                    continue;
-                }
-                Event::Input { descriptor, .. } | Event::Client(descriptor) => {
-                    (descriptor, Direction::In)
-                }
-                Event::Output(descriptor) => (descriptor, Direction::Out),
-                Event::Signal(source) => (self.signals.descriptor(source), Direction::In),
-            };
-            watched.push(index);
-            entries.push(entry(descriptor, direction));
-        }
-        drop(stdin);
+/// Microseconds on a clock that nobody sets.
+pub(crate) fn uptime() -> i64 {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    START.elapsed().as_micros() as i64
+}
 
-        let mut timeout = Some(Duration::ZERO);
-        if block && ready.is_empty() {
-            self.streams.show_stdout();
-            let earliest = timers.iter().map(|&(deadline, _)| deadline).min();
-            timeout = earliest.map(|time| Duration::from_micros((time - clock()).max(0) as u64));
-        }
-        if !entries.is_empty() || timeout != Some(Duration::ZERO) {
-            unix::poll(&mut entries, timeout);
-        }
-
-        let answered = watched.into_iter().zip(entries).filter(|(_, entry)| entry.revents != 0);
-        ready.extend(answered.map(|(index, _)| index));
-        let now = clock();
-        timers.retain(|&(deadline, _)| deadline <= now);
-        timers.sort_unstable();
-        ready.extend(timers.into_iter().map(|(_, index)| index));
-        ready
-    }
+/// What is left until a time on [`uptime`].
+pub(super) fn time_until(deadline: i64) -> Duration {
+    Duration::from_micros(deadline.saturating_sub(uptime()).max(0) as u64)
 }
 
 /// Microseconds since 1970.
@@ -126,12 +95,29 @@ pub(super) fn time_of_day() -> i64 {
 
 /// Whether a descriptor is ready, or becomes so within `timeout`, which `None` makes endless.
 pub(super) fn is_ready(descriptor: RawFd, direction: Direction, timeout: Option<Duration>) -> bool {
-    let mut entries = [entry(descriptor, direction)];
-    while !unix::poll(&mut entries, timeout) {}
-    entries[0].revents != 0
+    any_is_ready(&mut [entry(descriptor, direction)], timeout)
 }
 
-fn entry(descriptor: RawFd, direction: Direction) -> libc::pollfd {
+/// The same for any of several. If the system cannot tell, it says yes after a pause.
+pub(super) fn any_is_ready(entries: &mut [libc::pollfd], timeout: Option<Duration>) -> bool {
+    loop {
+        match unix::poll(entries, timeout) {
+            Ok(count) => return count > 0,
+            Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
+            Err(_) => {
+                pause();
+                return true;
+            }
+        }
+    }
+}
+
+/// Sleeps after a wait has failed, so that trying it again does not spin.
+pub(super) fn pause() {
+    std::thread::sleep(Duration::from_micros(RETRY_MICROSECONDS as u64));
+}
+
+pub(super) fn entry(descriptor: RawFd, direction: Direction) -> libc::pollfd {
     let events = match direction {
         Direction::In => libc::POLLIN,
         Direction::Out => libc::POLLOUT,

@@ -6,7 +6,7 @@ use kl1c_builtins::{DeviceOp, Numbers};
 use kl1c_syntax::{self as syntax, Operators, Style, Terms};
 use kl1c_syntax::{VariableStyle, WriteOptions};
 
-use super::streams::Handle;
+use super::stream::Handle;
 use super::{Served, bytes, refusal};
 use crate::builtin::{Call, Stop};
 use crate::compare::is_cyclic;

@@ -101,6 +101,11 @@ impl Copier {
         if self.moves(goal.0) { forwarded(goal.0.get()).map(Goal) } else { Some(goal) }
     }
 
+    /// The words that have been copied so far.
+    pub(crate) fn copied_words(&self) -> impl Iterator<Item = u64> + use<> {
+        (self.first_copy.0..self.free.0).step_by(WORD_BYTES).map(|address| Address(address).get())
+    }
+
     /// Copies all that the roots so far lead to.
     pub(crate) fn drain(&mut self) {
         // A copy of the state can stay in registers, since no other function is lent it.
