@@ -120,3 +120,16 @@ fn garbage_is_collected_while_a_deep_recursion_returns() {
         assert!(run.statistic("collections").unwrap() > 10, "{step}: {}", run.stderr);
     }
 }
+
+/// A record for each of these updates would pass the limit on the heap.
+#[test]
+fn built_ins_that_make_little_garbage_are_not_deferred_as_a_recursion_returns() {
+    let run = run_with_statistics(
+        "main :- deep(300000, V), vector_element(V, 0, E), show(E).
+        deep(0, V) :- new_vector(V, 1).
+        deep(N, V) :- N > 0 |
+            M := N - 1, deep(M, Rest), append_string(\"a\", \"b\", S), set_vector_element(Rest, 0, S, V).",
+    );
+    assert_eq!(run.succeeds(), "\"ab\"\n");
+    assert!(run.statistic("bytes copied").unwrap() < 1 << 20, "{}", run.stderr);
+}

@@ -10,6 +10,7 @@ mod code;
 mod control;
 mod data;
 mod foreign;
+pub(crate) mod return_path;
 
 use kl1c_builtins::{Lowering, Mode};
 
@@ -187,35 +188,21 @@ impl Machine {
 
     /// Runs the body goal in the slots. If it cannot finish, its outputs are new variables.
     pub(crate) fn run_site(&mut self, site: &'static Code) {
-        if self.heap.is_urgent && self.defer_until_collected(site) {
-            return;
+        if self.heap.is_urgent {
+            return self.run_site_while_urgent(site);
         }
-        if let Err(stop) = self.attempt(site) {
-            self.invent_outputs(site);
-            self.postpone(site, stop);
-        }
+        self.run_site_now(site);
         if self.heap.is_urgent {
             self.unwind();
         }
     }
 
-    /// Defers the goal in the slots if it may make much garbage, and says whether it has.
-    ///
-    /// Nothing is collected until the stack has unwound, and each frame of a deep recursion runs the
-    /// rest of its body on the way. Goals with effects are all deferred too, so they keep their order.
-    #[cold]
-    fn defer_until_collected(&mut self, site: &'static Code) -> bool {
-        let is_deferred = match site.kind {
-            CodeKind::Builtin => !site.builtin().get().only_inspects(),
-            kind => kind == CodeKind::Foreign,
-        };
-        self.unwind();
-        if is_deferred {
+    #[inline(always)]
+    fn run_site_now(&mut self, site: &'static Code) {
+        if let Err(stop) = self.attempt(site) {
             self.invent_outputs(site);
-            let goal = self.goal_from_slots(site);
-            self.defer(goal);
+            self.postpone(site, stop);
         }
-        is_deferred
     }
 
     /// Prepares the slots of a goal that will finish later.

@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 
 use crate::abi::{Code, Exchange, MAX_SLOTS, Registers};
 use crate::blocked::Blocked;
+use crate::builtin::return_path::ReturnPath;
 use crate::cluster::Cluster;
 use crate::deadlock::Waiters;
 use crate::devices::Devices;
@@ -64,6 +65,7 @@ pub struct Machine {
     pub(crate) needs_attention: bool,
     /// Whether a merger is running, so that another must be queued and not nested.
     pub(crate) in_merger: bool,
+    pub(crate) return_path: ReturnPath,
     /// Why the run will end once the stack has unwound.
     pub(crate) ending: Option<Ending>,
     /// The goal to run when the program ends.
@@ -152,6 +154,7 @@ impl Machine {
             shoens: Shoens::new(),
             needs_attention: false,
             in_merger: false,
+            return_path: ReturnPath::default(),
             ending: None,
             postmortem: None,
             collection_requests: Vec::new(),
