@@ -45,6 +45,9 @@ pub struct Program {
     /// Whether it relies on the first of several clauses being chosen once its inputs are ground.
     /// Another worker may not have seen yet that they are, and choose a later one.
     pub needs_one_worker: bool,
+    /// Whether it calls another module under a pragma. That counts one more reduction if the two
+    /// modules were compiled apart, since the call then stands in a predicate of its own.
+    pub has_pragma_across_modules: bool,
 }
 
 /// Something that only some programs have.
@@ -109,6 +112,7 @@ struct Generator {
     modules: Vec<Module>,
     /// The module of the clause that is being made.
     home: usize,
+    has_pragma_across_modules: bool,
     /// How many more predicates may be made.
     room: u32,
     /// How many loops enclose the code that is being made.
@@ -159,6 +163,7 @@ pub fn program(seed: u64) -> Program {
         signatures: Vec::new(),
         modules: Vec::new(),
         home: 0,
+        has_pragma_across_modules: false,
         room: rng.u32(1..10),
         loops: 0,
         sharing: rng.u32(0..60),
@@ -171,7 +176,14 @@ pub fn program(seed: u64) -> Program {
     generator.favourites = (0..3).map(|_| generator.new_type(2)).collect();
     generator.open_modules();
     generator.main();
-    Program { seed, sources: generator.sources(), features, needs_one_worker }
+    let Generator { has_pragma_across_modules, .. } = generator;
+    Program {
+        seed,
+        sources: generator.sources(),
+        features,
+        needs_one_worker,
+        has_pragma_across_modules,
+    }
 }
 
 impl Generator {

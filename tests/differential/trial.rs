@@ -28,7 +28,10 @@ impl Trial {
         // The generator uses the plain seed, and the two must not choose in step.
         let mut rng = Rng::with_seed(!program.seed);
         let (mut builds, mut inputs) = (Vec::new(), Vec::new());
-        let has_native_modules = rng.u32(0..100) < 40;
+        let is_executable = rng.u32(0..100) < 25;
+        // A link compiles the sources of native modules together with the rest.
+        let has_native_modules =
+            rng.bool() && (is_executable || !program.has_pragma_across_modules);
         for source in &program.sources {
             let (name, files) = (&source.name, file_names(source));
             if has_native_modules && name != "main" && rng.bool() {
@@ -39,7 +42,7 @@ impl Trial {
             }
         }
         let arguments = format!("{} {}", level(&mut rng), inputs.join(" "));
-        let (command, count) = if rng.u32(0..100) < 25 {
+        let (command, count) = if is_executable {
             builds.push(format!("$KL1C {arguments} -o prog"));
             // To run an executable costs next to nothing.
             ("./prog".to_owned(), 4)

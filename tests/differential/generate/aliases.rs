@@ -17,7 +17,7 @@ const HUGE: usize = 300;
 impl Generator {
     /// Adds such a predicate and a call of it.
     pub(super) fn aliases(&mut self, caller: &mut Scope) {
-        let place = self.pick(&[Place::Guard, Place::Body]);
+        let place = if self.chance(60) { Place::Guard } else { Place::Body };
         let (recipe, kind) = self.recipe_and_subject(place);
         let (home, name) = self.in_some_module(|this| {
             let name = this.predicate_name();
@@ -53,11 +53,12 @@ impl Generator {
         let (number, subject) = (self.declare(&mut scope, &Type::Integer), self.variable());
         let call = self.builtin_call(&mut scope, recipe, &subject);
         if place == Place::Guard { &mut tests } else { &mut scope.goals }.push(call);
-        if self.chance(60) {
+        if self.chance(if place == Place::Guard { 85 } else { 50 }) {
             let pattern = self.unfold(&mut scope, kind, &mut opened);
-            tests.insert(self.rng.usize(..=tests.len()), format!("{subject} = {pattern}"));
+            let position = if self.chance(75) { 0 } else { tests.len() };
+            tests.insert(position, format!("{subject} = {pattern}"));
         }
-        if self.chance(50) {
+        if self.chance(35) {
             scope.variables.push((subject.clone(), kind.clone()));
         }
         if place == Place::Guard && self.chance(30) {
@@ -146,9 +147,9 @@ impl Generator {
     /// A pattern that every fresh structure of a type matches. It notes the types that it opens.
     fn unfold(&mut self, scope: &mut Scope, kind: &Type, opened: &mut Vec<Type>) -> String {
         let has_vectors = self.dialect != Dialect::Ghc;
-        let mut part = |kind: &Type, may_open: bool| match self.rng.u32(0..5) {
+        let mut part = |kind: &Type, may_open: bool| match self.rng.u32(0..8) {
             0 => "_".into(),
-            1..4 if may_open => self.unfold(scope, kind, opened),
+            1..7 if may_open => self.unfold(scope, kind, opened),
             _ => self.declare(scope, kind),
         };
         let pattern = match kind {

@@ -89,6 +89,7 @@ impl Generator {
     ) {
         // Its operand must not be an output of the goal.
         let pragma = self.pragma(scope, 15);
+        self.has_pragma_across_modules |= !pragma.is_empty() && signature.home != self.home;
         for roles in PHASES {
             self.supply(scope, signature, &mut arguments, roles, depth);
         }
