@@ -1,7 +1,8 @@
 //! The KL1 runtime: heap, collector, scheduler, Sho-en and devices.
 //!
 //! Compiled code reaches it through the C ABI of [`abi`], and shares [`layout`] with it. It knows
-//! nothing of the compiler. It keeps no mutable global but the atom table.
+//! nothing of the compiler. It keeps no mutable global but the atom table, and what the handler
+//! of a fatal signal needs.
 
 pub mod abi;
 mod allocator;

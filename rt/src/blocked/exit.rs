@@ -54,11 +54,18 @@ impl Machine {
     pub(crate) fn exit(&mut self, status: i32) {
         let phase = Phase::Grace { left: GRACE_MICROSECONDS, last_look: uptime() };
         self.blocked.exit.get_or_insert(Exit { status, phase });
+        // Streams are left open and goals dropped from now on, so a stuck goal is no news.
+        self.tracer.settings.hides_deadlocks = true;
     }
 
     /// Stops the program's goals on a worker other than the first, which ends the run.
     pub(crate) fn close_down_worker(&mut self) {
-        self.blocked.exit = Some(Exit { status: 0, phase: Phase::Due });
+        self.exit(0);
+        self.stop_program();
+    }
+
+    fn stop_program(&mut self) {
+        self.blocked.exit.iter_mut().for_each(|exit| exit.phase = Phase::Due);
         self.unwind();
     }
 
@@ -72,19 +79,18 @@ impl Machine {
         let exit = self.blocked.exit.as_mut()?;
         let Phase::Grace { left, last_look } = exit.phase else { return None };
         let left = left - (now - last_look).min(GRACE_STEP_MICROSECONDS);
-        exit.phase = if left > 0 { Phase::Grace { left, last_look: now } } else { Phase::Due };
+        exit.phase = Phase::Grace { left, last_look: now };
         if left <= 0 {
-            self.unwind();
+            self.stop_program();
         }
         Some(now + GRACE_STEP_MICROSECONDS)
     }
 
     /// Takes the next step when no worker has a goal to run. Returns false if there is none yet.
     pub(super) fn exit_when_idle(&mut self) -> bool {
-        let Some(exit) = &mut self.blocked.exit else { return false };
+        let Some(exit) = &self.blocked.exit else { return false };
         if exit.phase != Phase::ClosingDown {
-            exit.phase = Phase::Due;
-            self.unwind();
+            self.stop_program();
         } else if self.blocked.table.is_empty() {
             let outcome = Outcome::Exited(exit.status);
             self.end_with(outcome);
@@ -114,8 +120,6 @@ impl Machine {
     }
 
     fn close_down(&mut self) {
-        // Whatever waited for a goal that is dropped is stuck, and that is no news.
-        self.tracer.settings.hides_deadlocks = true;
         if !self.cluster.is_first() {
             return;
         }

@@ -41,6 +41,10 @@ pub(super) enum Fate {
 }
 
 impl Suspect {
+    fn is_other_stream(&self, term: Term) -> bool {
+        self.stream.zip(Handle::of(term)).is_some_and(|(own, found)| own != found)
+    }
+
     pub(super) fn is_reached(&self, copier: &Copier) -> bool {
         // The collector leaves the same mark in a variable that it has moved as in a goal.
         self.variables.iter().any(|&variable| copier.survivor(Goal(variable)).is_some())
@@ -113,11 +117,7 @@ impl<'m> Examiner<'m> {
                         }
                     }
                 }
-                View::Integer(_) if suspect.stream.is_some() => {
-                    if Handle::of(term).is_some_and(|other| Some(other) != suspect.stream) {
-                        return None;
-                    }
-                }
+                View::Integer(_) if suspect.is_other_stream(term) => return None,
                 View::List(message, rest) => {
                     has_output |= Message::of(message) != Message::Read;
                     terms.extend([message, rest]);
