@@ -119,6 +119,7 @@ impl Row<'_> {
     fn pattern(&mut self, value: usize, pattern: &Term) {
         match pattern {
             Term::Variable(variable) => match self.values[variable.index()] {
+                Some(earlier) if earlier == value => {}
                 Some(earlier) => self.same(earlier, value),
                 None => self.values[variable.index()] = Some(value),
             },
@@ -126,8 +127,7 @@ impl Row<'_> {
             Term::Integer(integer) => self.ask(value, Answer::Integer(*integer)),
             Term::Float(_) | Term::String(_) => {
                 self.class(value, TypeTest::Bound);
-                let constant = self.value(pattern);
-                self.test("=".to_owned(), &[value, constant]);
+                self.lone_test();
             }
             Term::List(elements, tail) => {
                 let mut cell = value;
@@ -163,7 +163,12 @@ impl Row<'_> {
         self.questions
             .push((Question { subject: one, answer: Answer::Class(TypeTest::Bound) }, true));
         self.class(other, TypeTest::Bound);
-        self.test("=".to_owned(), &[one, other]);
+        self.lone_test();
+    }
+
+    /// A test that is never taken for that of another clause. KLIC compares whole terms so.
+    fn lone_test(&mut self) {
+        self.test("=".to_owned(), &[self.subjects.0.len()]);
     }
 
     fn class(&mut self, value: usize, class: TypeTest) {
