@@ -25,6 +25,9 @@ use crate::cli::{Cli, Command};
 /// Runs a command line, and returns the exit status.
 pub fn main(arguments: Vec<OsString>) -> i32 {
     let cli = Cli::read(arguments);
+    if let Some(Command::Repl(_)) = cli.command {
+        shell::leave_keys_to_shell();
+    }
     let outcome = kl1c_rt::on_large_stack(|| match cli.command {
         Some(Command::Run(options)) => run::run(&options),
         Some(Command::Check(options)) => check::check(&options),

@@ -24,6 +24,7 @@ use kl1c_syntax::{Dialect, Name};
 
 use self::environment::Environment;
 use self::input::Input;
+pub(crate) use self::interrupt::leave_keys_to_shell;
 use self::line::{OperatorTables, Origin};
 use self::modules::Package;
 pub use self::options::ShellOptions;

@@ -8,6 +8,23 @@ static IS_PAUSE: AtomicBool = AtomicBool::new(false);
 /// The thread on which the machine runs.
 static THREAD: AtomicU64 = AtomicU64::new(0);
 
+/// Keeps both signals from this thread, which only waits for that of the machine. Were they passed
+/// on from here, a task could start its next command between the key and the flag.
+pub(crate) fn leave_keys_to_shell() {
+    mask(libc::SIG_BLOCK);
+}
+
+fn mask(how: libc::c_int) {
+    // SAFETY: The set is made valid before it is used.
+    unsafe {
+        let mut keys: libc::sigset_t = std::mem::zeroed();
+        libc::sigemptyset(&mut keys);
+        libc::sigaddset(&mut keys, libc::SIGINT);
+        libc::sigaddset(&mut keys, libc::SIGQUIT);
+        libc::pthread_sigmask(how, &keys, std::ptr::null_mut());
+    }
+}
+
 /// Makes both keys raise the flag that is returned, and wake this thread if it sleeps.
 pub(super) fn catch() -> &'static AtomicBool {
     // SAFETY: Zeros are a valid `sigaction`, and the handler does only what a handler may.
@@ -19,6 +36,7 @@ pub(super) fn catch() -> &'static AtomicBool {
         libc::sigaction(libc::SIGINT, &action, std::ptr::null_mut());
         libc::sigaction(libc::SIGQUIT, &action, std::ptr::null_mut());
     }
+    mask(libc::SIG_UNBLOCK);
     &IS_RAISED
 }
 

@@ -47,6 +47,18 @@ fn lines_that_arrive_at_once_all_run() {
     ["X = 2", "Y = 4", "Z = 6"].iter().for_each(|answer| _ = terminal.expect(answer));
 }
 
+/// Ctrl-C ends the command of the moment too, whose status the task ignores.
+#[test]
+fn ctrl_c_ends_a_task_that_runs_commands() {
+    let again =
+        "again(S) :- integer(S) | unix:system(\"echo asleep; exec sleep 1000\", T), again(T).";
+    let scratch = Scratch::with(&[("again.kl1", again)]);
+    let mut terminal = start(&scratch);
+    terminal.press("comp(again); again(0).\r");
+    terminal.expect("asleep\n");
+    enter(&mut terminal, "\x03", "the task is aborted");
+}
+
 #[test]
 fn ctrl_c_ends_a_task_and_closes_its_files() {
     let scratch = Scratch::with(&[("spin.kl1", SPIN)]);

@@ -1,6 +1,8 @@
 //! The shell on a pipe.
 
+use std::ffi::OsStr;
 use std::fs;
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use crate::support::{Finished, Scratch, finish};
@@ -312,4 +314,15 @@ fn a_module_with_c_is_traced_and_saved_again_with_no_other_file() {
         let done = converse(&scratch, options, "load(new). with_c:facts(X) | X.");
         assert_shows(&done.succeeds(), ["X = [41,2,-40]"]);
     }
+}
+
+#[test]
+fn a_file_name_need_not_be_utf_8() {
+    let scratch = Scratch::with(&[("a.kl1", "")]);
+    scratch.write(OsStr::from_bytes(b"\xe9.kl1"), naming("m", "odd"));
+    let input =
+        b"ls(\"*.kl1\"). comp(\"\xe9\"). m:name(X) | X. rm(\"\xe9*\"). ls(\"*.kl1\", L) | L.";
+    let done = finish(&mut crate::shell_command(&scratch, &[]), input);
+    assert!(done.stdout.starts_with(b"a.kl1\n\xe9.kl1\n"), "{done:?}");
+    assert_shows(&done.succeeds(), ["X = odd", "L = [\"a.kl1\"]"]);
 }

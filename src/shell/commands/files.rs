@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use kl1c_rt::devices::matching_files;
 use kl1c_syntax::Term;
 
 use super::Action::{Do, Give};
@@ -31,13 +32,11 @@ fn show_path(shell: &mut Shell, path: &Path) {
 }
 
 fn matches(pattern: &Term) -> Result<Vec<PathBuf>, Error> {
-    let options =
-        glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
-    let found = glob::glob_with(&values::path(pattern)?.to_string_lossy(), options);
-    Ok(found
-        .map_err(|why| Error::new(format!("the pattern is wrong: {}", why.msg)))?
-        .flatten()
-        .collect())
+    let found = matching_files(Path::new("."), &values::path(pattern)?).ok_or_else(|| {
+        Error::new(format!("the pattern {pattern} is wrong, or a folder in it cannot be read"))
+    })?;
+    let as_written = |path: PathBuf| path.strip_prefix(".").map_or(path.clone(), Path::to_owned);
+    Ok(found.into_iter().map(as_written).collect())
 }
 
 fn show_files(shell: &mut Shell, inputs: &[Term]) -> Done {
