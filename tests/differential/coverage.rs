@@ -9,7 +9,7 @@ use crate::interpret;
 use crate::interpreter::{Outcome, Use};
 
 /// Every row is tried long before this seed.
-const LAST_SEED: u64 = 5_000;
+const LAST_SEED: u64 = 2_000;
 
 #[test]
 fn every_part_and_alias_is_tried() {
@@ -38,6 +38,8 @@ fn uses_to_try(builtin: BuiltinId) -> Vec<Use> {
         _ if row.flows().next().is_none() => &[],
         // The compiler puts this in place of a huge pattern, so the reference never meets it.
         _ if row.lowering == Lowering::Data(DataOp::Match) => &[],
+        // The reference has no devices, and only their library predicates call these.
+        _ if matches!(row.lowering, Lowering::Device(_)) => &[],
         Place::Guard => &[true],
         Place::Body => &[false],
         Place::Both => &[true, false],

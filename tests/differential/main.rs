@@ -133,7 +133,7 @@ fn check(program: &Program) -> Checked {
     let mut inputs = Inputs::default();
     for source in &program.sources {
         let (path, bytes) = (format!("{}.kl1", source.name), source.kl1.clone().into());
-        inputs.sources.push(SourceFile { path, bytes, ..SourceFile::default() });
+        inputs.sources.push(SourceFile { path: path.into(), bytes, ..SourceFile::default() });
     }
     let (sources, compiled) = inputs.analyse(&Request::program(None), &LanguageOptions::default());
     if let Some(error) = compiled.diagnostics.iter().find(|diagnostic| diagnostic.is_error()) {
