@@ -54,13 +54,16 @@ impl Machine {
             return true;
         }
         self.cluster.pressure.is_seeking_relief = true;
+        // A supervisor may let go of much when it hears of an end, so it must get its turn first.
+        let has_abort_pending = self.shoens.has_abort_pending();
+        self.handle_mail_while(|machine| machine.shoens.has_abort_pending());
         for _ in 0..MAX_ROUNDS {
             if self.is_still_full() && self.cluster.tables.exports_hold_data() {
                 self.seek_relief();
             }
         }
         self.cluster.pressure.is_seeking_relief = false;
-        !self.is_still_full()
+        has_abort_pending || !self.is_still_full()
     }
 
     fn is_still_full(&self) -> bool {
@@ -68,7 +71,6 @@ impl Machine {
     }
 
     fn seek_relief(&mut self) {
-        self.answer_askers();
         if self.cluster.is_first() {
             self.tell_others(|| MemoryNews::Relieve(WorkerId::FIRST));
         } else {
@@ -85,10 +87,15 @@ impl Machine {
         self.cluster.others().for_each(|other| self.send(other, Message::Memory(news())));
     }
 
-    /// Serves the other workers until each has answered, or the run ends.
     fn await_answers(&mut self) {
         self.cluster.pressure.unanswered = self.cluster.size() - 1;
-        while self.cluster.pressure.unanswered > 0 && self.ending.is_none() {
+        self.handle_mail_while(|machine| machine.cluster.pressure.unanswered > 0);
+    }
+
+    /// Serves the other workers, and runs no goal, while a condition holds and the run goes on.
+    fn handle_mail_while(&mut self, condition: fn(&Machine) -> bool) {
+        self.answer_askers();
+        while condition(self) && self.ending.is_none() {
             self.exchange_next_mail();
             if self.heap.wants_collection() {
                 self.collect(false);

@@ -8,7 +8,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Shoens;
+use super::{Phase, Shoens};
 use crate::abi::CodeKind;
 use crate::cluster::WorkerId;
 use crate::cluster::message::{Message, ShoenNews};
@@ -49,6 +49,11 @@ pub(super) fn is_request(goal: Goal) -> bool {
 }
 
 impl Shoens {
+    /// Whether a Sho-en that has been aborted here waits for another worker.
+    pub(crate) fn has_abort_pending(&self) -> bool {
+        self.table.values().any(|shoen| shoen.phase == Phase::Aborted)
+    }
+
     fn lineage_ids(&self, id: ShoenId) -> Vec<ShoenId> {
         self.lineage(id).map(|(id, _)| id).collect()
     }
