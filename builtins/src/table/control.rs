@@ -28,7 +28,6 @@ operations! {
     Execute: Body Library "$execute(Code, Arguments, Lower, Upper, Tag, Control, Report)" "r+iii?-" [Report Gathers Arguments] "Makes a Sho-en.";
     Fail: Body Library "$fail(Message, Culprit)" "r?" "Raises exception 0, with a message about a request that the library cannot serve.";
     Collect: Body Library "$collect(Before, After)" "n-" "Collects garbage and gives the words in use before and after.";
-    Exit: Body Library "$exit(Status)" "i" "Ends the run.";
     CodeDevice: Body Library "$code_device(Command, Done)" "+-" "Hands a command of the code device to the shell.";
     Postmortem: Body Library "$postmortem(Code, Arguments, Done)" "r+-" "Registers the goal to run when the program ends.";
 }

@@ -9,7 +9,6 @@ use crate::exception::{BuiltinFault, Exception};
 use crate::goal::Context;
 use crate::host::Request;
 use crate::layout::WORD_BYTES;
-use crate::machine;
 use crate::service::Service;
 use crate::shoen::{Charter, FULL_RATE};
 use crate::term::Term;
@@ -79,7 +78,6 @@ pub(super) fn run(call: &mut Call, op: ControlOp) -> Outcome {
             call.machine.unwind();
             call.set(1, after);
         }
-        ControlOp::Exit => call.machine.end_with(machine::Outcome::Exited(call.integer(0) as i32)),
         ControlOp::CodeDevice if !call.machine.host.is_present => {
             let reason = "only the shell has a code device";
             return Err(Stop::Raise(Box::new(Exception::request(site, reason, first))));
