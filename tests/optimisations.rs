@@ -104,6 +104,7 @@ fn garbage_is_collected_while_a_deep_recursion_returns() {
         ("\"\"", "append_string(\"abcdefgh\", Rest, S)"),
         ("0", "new_vector(V, 2500), set_vector_element(V, 0, Rest, W), vector_element(W, 0, S)"),
         ("0", "new_functor(F, f, 2500), setarg(1, F, Rest, G), arg(1, G, S)"),
+        ("0", "new_vector(V, 2500), first(V, Rest, S)"),
         ("Long", "find(Rest, 0'x, S)"),
     ];
     for (base, step) in makers {
@@ -114,6 +115,7 @@ fn garbage_is_collected_while_a_deep_recursion_returns() {
             fill(I, S, T) :- I >= 0 | set_string_element(S, I, 0'x, U), J := I - 1, fill(J, U, T).
             deep(0, Long, S) :- wait(Long) | S = {base}.
             deep(N, Long, S) :- N > 0, wait(Long) | M := N - 1, deep(M, Long, Rest), {step}.
+            first(V, Rest, S) :- vector_element(V, 0, E), integer(Rest) | S := E + Rest.
             done(S) :- wait(S) | show(done)."
         ));
         assert_eq!(run.succeeds(), "done\n");
@@ -132,4 +134,18 @@ fn built_ins_that_make_little_garbage_are_not_deferred_as_a_recursion_returns() 
     );
     assert_eq!(run.succeeds(), "\"ab\"\n");
     assert!(run.statistic("bytes copied").unwrap() < 1 << 20, "{}", run.stderr);
+}
+
+#[test]
+fn calls_of_c_keep_their_order_when_they_are_deferred_as_a_recursion_returns() {
+    let run = run_with_statistics(
+        ":- foreign put = putchar(int) -> int.
+        main :- deep(3000, _).
+        deep(0, S) :- S = \"\".
+        deep(N, S) :- N > 0 | M := N - 1, deep(M, Rest),
+            append_string(\"abcdefghijklmnop\", Rest, S), C := 0'a + N mod 26, put(C, _).",
+    );
+    let letters: String = (1..=3000).map(|n| char::from(b'a' + (n % 26) as u8)).collect();
+    assert_eq!(run.succeeds(), letters);
+    assert!(run.statistic("collections").unwrap() > 10, "{}", run.stderr);
 }

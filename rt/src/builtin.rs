@@ -230,7 +230,16 @@ impl Machine {
             && let Some(value) = arithmetic::evaluate_integers(site, |index| goal.argument(index))
         {
             return self.unify(goal.argument(site.arity - 1), Term::integer(value), site);
+        } else if goal.arity() > site.arity {
+            return self.resume_in_turn(goal);
         }
+        self.resume_operation(goal);
+    }
+
+    /// Runs the record of a site, and unifies its outputs or postpones it again.
+    #[inline(always)]
+    fn resume_operation(&mut self, goal: Goal) {
+        let site = goal.code();
         goal.arguments().enumerate().for_each(|(position, term)| self.set_slot(position, term));
         let outputs = (0..site.arity).filter(|&position| mode(site, position) == Mode::Output);
         match self.attempt(site) {
