@@ -16,7 +16,7 @@ const CALLER: &str = "main :- m:p(g(a), a, R), show(R).";
 #[test]
 fn the_choice_is_that_of_klic() {
     // The heads and guards of a predicate, the arguments of a goal, and the clause that commits.
-    let cases: [(&[&str], &str, u8); 11] = [
+    let cases: [(&[&str], &str, u8); 12] = [
         (&["f(_), _ |", "_, a |", "g(_), _ |"], "g(a), a", 3),
         (&["_, a |", "g(_), _ |", "_, b |"], "g(a), b", 3),
         (&["_, b |", "_, a |", "g(_), a |"], "g(a), a", 2),
@@ -25,6 +25,7 @@ fn the_choice_is_that_of_klic() {
         (&["1, _ |", "X, _ | X > 0"], "1, a", 2),
         (&["X, _ | X > 0", "1, _ |", "a, _ |"], "1, a", 2),
         (&["_, b |", "X, X |", "a, _ |"], "a, a", 2),
+        (&["X, Y | Y = X", "a, a |"], "a, a", 1),
         (&["f(_), _ |", "_, _ |", "_, a |"], "a, a", 3),
         (&["f(_), _ |", "_, a |", "alternatively", "g(_), _ |"], "g(a), a", 2),
         (&["f(_), _ |", "_, a |", "otherwise", "g(_), _ |"], "g(a), a", 2),

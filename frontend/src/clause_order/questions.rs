@@ -61,7 +61,12 @@ impl Row<'_> {
         match guard {
             GuardKind::Match(value, pattern) => {
                 let value = self.value(value);
-                self.pattern(value, pattern);
+                match pattern {
+                    Term::Variable(right) if let Some(right) = self.values[right.index()] => {
+                        self.same(value, right);
+                    }
+                    _ => self.pattern(value, pattern),
+                }
             }
             GuardKind::Test(class, value) => {
                 let value = self.value(value);
@@ -119,7 +124,6 @@ impl Row<'_> {
     fn pattern(&mut self, value: usize, pattern: &Term) {
         match pattern {
             Term::Variable(variable) => match self.values[variable.index()] {
-                Some(earlier) if earlier == value => {}
                 Some(earlier) => self.same(earlier, value),
                 None => self.values[variable.index()] = Some(value),
             },
@@ -160,6 +164,9 @@ impl Row<'_> {
 
     /// Two values are the same. Either may be waited for first.
     fn same(&mut self, one: usize, other: usize) {
+        if one == other {
+            return;
+        }
         self.questions
             .push((Question { subject: one, answer: Answer::Class(TypeTest::Bound) }, true));
         self.class(other, TypeTest::Bound);
