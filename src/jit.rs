@@ -131,11 +131,11 @@ impl System {
     /// Loads what was read from a native module. If its code does not suit this process, it is
     /// compiled again from its source.
     pub(crate) fn load_native(&mut self, inputs: &Inputs) -> Result<Unit, Error> {
-        if let Some(native) = inputs.sources.first().and_then(|source| source.native.as_ref()) {
-            if let Some(unit) = self.shared_objects.open_unit(&native.file)? {
-                self.machine.load(unit);
-                return Ok(unit);
-            }
+        if let Some(native) = inputs.sources.first().and_then(|source| source.native.as_ref())
+            && let Some(unit) = self.shared_objects.open_unit(&native.file)?
+        {
+            self.machine.load(unit);
+            return Ok(unit);
         }
         let mut inputs = inputs.clone();
         let checked = inputs.check(&Request::modules(), &LanguageOptions::default())?;
