@@ -12,13 +12,14 @@ use crate::term::{Term, View};
 
 /// A hash looks at no more subterms than this, so it ends on cyclic terms.
 const MAX_TERMS: usize = 1 << 12;
-/// A string that is longer than this is read once, however often it occurs.
-const MAX_REREAD_LENGTH: usize = 1 << 10;
+/// Once a hash has met so many elements of strings, it reads each further string only once, however
+/// often it occurs.
+const MAX_REREAD_ELEMENTS: usize = 1 << 24;
 
 /// A hash below 2^31 on which equal terms agree.
 pub(crate) fn hash(heap: &mut Heap, term: Term) -> Decided<i64> {
     let mut hasher = FxHasher::default();
-    let mut long_strings = FxHashMap::default();
+    let (mut elements, mut digests) = (0, FxHashMap::default());
     // The structures that have parts left, each with the index of the next and their number.
     let mut open: SmallVec<[(View, usize, usize); 8]> = SmallVec::new();
     let mut view = term.view();
@@ -28,11 +29,14 @@ pub(crate) fn hash(heap: &mut Heap, term: Term) -> Decided<i64> {
             View::Integer(value) => hasher.write_i64(value),
             View::Atom(name) | View::Functor(name, _) => hasher.write_u64(name.word()),
             View::Float(value) => hasher.write_u64((value + 0.0).to_bits()),
-            View::String(string) if count > 1 && string.len() > MAX_REREAD_LENGTH => {
-                let known = long_strings.entry(string.term().address());
+            View::String(string) if elements > MAX_REREAD_ELEMENTS => {
+                let known = digests.entry(string.term().address());
                 hasher.write_u64(*known.or_insert_with(|| hash_of_string(string)));
             }
-            View::String(string) => hasher.write(&string.bytes()),
+            View::String(string) => {
+                elements += string.len();
+                hasher.write(&string.bytes());
+            }
             View::Vector(vector) => hasher.write_usize(vector.len()),
             View::List(..) | View::Object(..) => hasher.write_u8(1),
         }
