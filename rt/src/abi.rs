@@ -110,7 +110,7 @@ pub mod goal_flag {
     /// The record has waited before. With no other flag, it can wait again as it is.
     pub const LISTED: u64 = flag::LISTED;
     /// Only the runtime can wake it.
-    pub const SPECIAL: u64 = flag::DAEMON | flag::MERGER;
+    pub const SPECIAL: u64 = flag::DAEMON | flag::MERGER | flag::PLACED;
 }
 
 /// What a [`Code`] describes.

@@ -5,7 +5,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
-use crate::devices::rescue_standard_output;
+use crate::devices::rescue_output;
 
 const MESSAGE: &[u8] = b"error: out of memory: the system has refused more\n";
 
@@ -44,7 +44,7 @@ fn granted(block: *mut u8) -> *mut u8 {
 
 #[cold]
 fn give_up() -> ! {
-    rescue_standard_output();
+    rescue_output();
     // SAFETY: The message is as long as it is said to be. Neither call allocates or takes a lock.
     unsafe {
         libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());

@@ -1,10 +1,11 @@
-//! The atom table, the runtime's one mutable global.
+//! The atom table, which all the machines of a process share.
 //!
 //! An atom's id is a 40-bit hash of its name, or the next free id after it. So modules that were
 //! compiled apart agree on their atoms, and hold them as constants with nothing to relocate.
 
 use std::cell::Cell;
 use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{LazyLock, OnceLock, PoisonError, RwLock, RwLockWriteGuard};
 
 use rustc_hash::FxHashMap;
@@ -14,6 +15,8 @@ use crate::term::{Address, Term};
 
 /// How many records each thread keeps at hand, so that it seldom takes the table's lock.
 const RECENT_RECORDS: usize = 2048;
+/// What the table and the allocator add to each record, roughly.
+const RECORD_OVERHEAD_BYTES: usize = 64;
 
 /// An atom, held as its term.
 #[repr(transparent)]
@@ -64,6 +67,10 @@ impl Table {
 
     fn enter(&mut self, atom: Atom, name: &[u8], is_interned: bool) -> &'static Record {
         self.records.entry(atom.key()).or_insert_with(|| {
+            // The name is there twice once it has been asked for as a string.
+            let bytes = (size_of::<Record>() + RECORD_OVERHEAD_BYTES + 2 * name.len()) as u64;
+            BYTES.fetch_add(bytes, Ordering::Relaxed);
+            BYTES_MADE_HERE.set(BYTES_MADE_HERE.get() + bytes);
             Box::leak(Box::new(Record {
                 atom,
                 name: Box::leak(name.into()),
@@ -86,6 +93,20 @@ thread_local! {
     /// Records that were used lately, each in the place that its id picks.
     static RECENT: [Cell<Option<&'static Record>>; RECENT_RECORDS] =
         const { [const { Cell::new(None) }; RECENT_RECORDS] };
+    static BYTES_MADE_HERE: Cell<u64> = const { Cell::new(0) };
+}
+
+static BYTES: AtomicU64 = AtomicU64::new(0);
+
+/// The memory that all atoms take.
+pub(crate) fn bytes() -> u64 {
+    BYTES.load(Ordering::Relaxed)
+}
+
+/// The memory that the atoms take which this thread has made.
+#[inline]
+pub(crate) fn bytes_made_here() -> u64 {
+    BYTES_MADE_HERE.get()
 }
 
 fn table() -> RwLockWriteGuard<'static, Table> {

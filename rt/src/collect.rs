@@ -1,10 +1,11 @@
 //! Runs a collection: decides on its kind, supplies the machine's roots and acts on what it finds.
 
-use crate::goal::{Goal, ShoenId, flag};
+use crate::goal::Goal;
 use crate::heap::copy::Copier;
 use crate::layout::WORD_BYTES;
 use crate::machine::{Machine, Outcome};
 use crate::service::SERVICE;
+use crate::shortage::Census;
 use crate::term::Term;
 
 /// The nursery gets at least this for each root, since every collection visits them all.
@@ -21,6 +22,9 @@ const REDUCTIONS_PER_BYTE: u64 = 4;
 impl Machine {
     /// Collects if the heap, the program or the passing of time asks for it.
     pub(crate) fn collect_if_due(&mut self, is_slice_over: bool) {
+        if self.atoms.is_over_limit() {
+            self.stop_making_atoms();
+        }
         self.waiters.slices_unsearched += u64::from(is_slice_over);
         let patience = SLICES_PER_SEARCH + self.heap.used_bytes() / LIVE_BYTES_PER_SLICE;
         if self.waiters.slices_unsearched > patience && self.waiters.any_listed() {
@@ -41,10 +45,15 @@ impl Machine {
         }
     }
 
-    /// Whether the program, or a suspicion of deadlock, is waiting for a major collection.
+    pub(crate) fn is_collection_due(&self) -> bool {
+        self.heap.wants_collection() || self.backlog.wants_collection()
+    }
+
+    /// Whether the program, the schedule or a suspicion of deadlock waits for a major collection.
     pub(crate) fn is_collection_requested(&self) -> bool {
         !self.collection_requests.is_empty()
             || self.devices_want_collection()
+            || self.backlog.wants_collection()
             || self.waiters.search.finding.is_some()
     }
 
@@ -58,6 +67,29 @@ impl Machine {
 
     /// Collects garbage. No native frame of KL1 code may be alive.
     pub fn collect(&mut self, is_major: bool) {
+        self.collect_after(is_major, |_, _| ());
+        if !is_major || self.ending.is_some() {
+            return;
+        }
+        let may_recover = self.relieve_backlog();
+        if self.heap.is_over_limit() && !may_recover && !self.is_relieved_by_importers() {
+            self.shed_memory();
+        } else {
+            self.ask_importers_to_collect();
+        }
+    }
+
+    /// Makes a major collection that also finds out which Sho-en hold the live data.
+    pub(crate) fn collect_with_census(&mut self) -> Census {
+        self.collect_after(true, Machine::take_census)
+    }
+
+    /// Makes a collection whose first step is `prelude`.
+    fn collect_after<T>(
+        &mut self,
+        is_major: bool,
+        prelude: impl FnOnce(&mut Machine, &mut Copier) -> T,
+    ) -> T {
         self.spare_goal = Goal::NONE;
         self.fuel.collected_at = self.fuel.reductions();
         if is_major {
@@ -67,40 +99,43 @@ impl Machine {
         }
         let young_bytes = self.heap.young_bytes();
         let mut copier = self.heap.begin_collection(is_major);
+        let found = prelude(self, &mut copier);
         let roots = self.trace_blocked(&mut copier, is_major)
             + self.trace_roots(&mut copier)
-            + self.cluster.trace(&mut copier, is_major);
+            + self.cluster.trace(&mut copier, is_major)
+            + self.trace_ready(&mut copier, is_major);
         if is_major {
             self.judge_suspects(&mut copier);
         }
         let mut unreachable = self.waiters.sweep(&mut copier, is_major);
+        self.waiters.take_lost_controls().for_each(|id| self.shoens.lose_control(id));
+        self.ready.follow_waiting(&copier);
         self.tracer.task.follow(&mut copier);
         self.sweep_imports(&mut copier, is_major);
         let least_nursery =
             if self.options.gc_stress { roots } else { roots * NURSERY_BYTES_PER_ROOT };
-        let growth = self.heap.end_collection(copier, least_nursery);
-        self.shoens.charge_memory(self.context.shoen(), growth);
+        let transient_bytes = self.transient_bytes();
+        let growth = self.heap.end_collection(copier, least_nursery, transient_bytes);
+        let live_bytes = is_major.then(|| self.heap.live_bytes());
+        self.shoens.charge_memory(self.context.shoen(), growth, live_bytes);
+        self.charge_turns(growth);
         if self.options.gc_stress
             && let Err(fault) = self.heap.verify(young_bytes)
         {
-            return self.end_with(Outcome::Failed(format!("error: the heap is corrupt: {fault}")));
+            self.end_with(Outcome::Failed(format!("error: the heap is corrupt: {fault}")));
+            return found;
         }
         if is_major {
             self.reclaim_devices(&mut unreachable);
         }
         self.report_unreachable(unreachable);
-        if is_major && self.heap.is_over_limit() && !self.is_relieved_by_importers() {
-            self.shed_memory();
-        } else if is_major {
-            self.ask_importers_to_collect();
-        }
+        found
     }
 
-    /// Hands every root to the copier, and returns how many there are.
+    /// Hands every root but the ready goals to the copier, and returns how many there are.
     fn trace_roots(&mut self, copier: &mut Copier) -> u64 {
         let mut count = 0;
-        let goals = self.ready.goals().chain(&mut self.deferred);
-        for goal in goals.chain(&mut self.postmortem) {
+        for goal in self.deferred.iter_mut().chain(&mut self.postmortem) {
             copier.goal(goal);
             count += 1;
         }
@@ -111,37 +146,12 @@ impl Machine {
         count + self.shoens.trace(copier)
     }
 
-    /// Unhooks the goals of aborted Sho-en, so that what they hold is reclaimed.
+    /// Lets go of the goals of Sho-en that have ended, so that what they hold is reclaimed.
     fn drop_goals_of_ended_shoens(&mut self) {
-        let shoens = &self.shoens;
-        let has_ended = |goal: Goal| !shoens.is_active(goal.context().shoen());
-        self.waiters
-            .listed()
-            .filter(|&goal| has_ended(goal))
-            .for_each(|goal| goal.clear(flag::WAITING));
-        self.waiters.stuck.retain(|&goal| !has_ended(goal));
-    }
-
-    /// Aborts the Sho-en that has grown the heap most, or ends the run if that is the root.
-    fn shed_memory(&mut self) {
-        // The goals of an aborted Sho-en may be ready, and so roots, until the scheduler comes to them.
+        self.shoens.forget_garbage();
         let shoens = &self.shoens;
         let is_active = |goal: Goal| shoens.is_active(goal.context().shoen());
-        if !self.ready.goals().all(|goal| is_active(*goal)) {
-            self.ready.retain(is_active);
-            return self.collect(true);
-        }
-        let limit = crate::report::size(self.heap.max_bytes());
-        let message = format!("out of memory: the live data has passed the limit of {limit}");
-        match self.shoens.largest() {
-            id if id == ShoenId::ROOT || self.host.is_job(id) => self.end_with(Outcome::Failed(format!(
-                "error: {message}\n  hint: `--max-heap=SIZE`, in KL1_OPTIONS or to `kl1c run`, sets the limit"
-            ))),
-            culprit => {
-                crate::report::complain(&format!("warning: {message}; Sho-en {} is aborted", culprit.0));
-                self.abort_shoen(culprit);
-                self.collect(true);
-            }
-        }
+        self.waiters.retain(is_active);
+        self.ready.retain(is_active);
     }
 }

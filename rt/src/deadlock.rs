@@ -17,6 +17,7 @@ use crate::goal::{Goal, Hook, ShoenId, flag};
 use crate::heap::copy::{Copier, LOOK_AHEAD_WORDS};
 use crate::machine::{Machine, Outcome};
 use crate::report;
+use crate::service::Service;
 use crate::term::{Address, Term};
 
 /// The exception code of a deadlock.
@@ -39,6 +40,7 @@ pub(crate) struct Waiters {
     old: Vec<Goal>,
     /// The goals that are known never to run.
     pub(crate) stuck: Vec<Goal>,
+    lost_controls: Vec<ShoenId>,
     /// The time slices since the last major collection.
     pub(crate) slices_unsearched: u64,
     /// When a search may next be made before the machine sleeps.
@@ -58,6 +60,25 @@ impl Waiters {
         self.old.iter().chain(&self.young).copied().filter(|&goal| is_waiting(goal))
     }
 
+    /// Every goal that waits or is stuck, daemons included. Some may come twice.
+    pub(crate) fn every(&self) -> impl Iterator<Item = Goal> + use<> {
+        let listed = self.old.iter().chain(&self.young).filter(|goal| goal.has(flag::WAITING));
+        listed.chain(&self.stuck).copied().collect::<Vec<_>>().into_iter()
+    }
+
+    /// Unhooks the goals that fail a test.
+    pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
+        let all = self.old.iter().chain(&self.young).chain(&self.stuck);
+        let dropped = all.filter(|goal| goal.has(flag::WAITING) && !keep(**goal));
+        dropped.for_each(|goal| goal.clear(flag::WAITING));
+        self.stuck.retain(|&goal| keep(goal));
+    }
+
+    /// The Sho-en whose control streams the last sweep has found that nothing can reach.
+    pub(crate) fn take_lost_controls(&mut self) -> impl Iterator<Item = ShoenId> {
+        self.lost_controls.drain(..)
+    }
+
     pub(crate) fn abandon_all(&mut self) {
         self.listed().chain(self.stuck.iter().copied()).for_each(|goal| goal.clear(flag::WAITING));
         *self = Waiters::default();
@@ -71,7 +92,7 @@ impl Waiters {
             self.slices_unsearched = 0;
             copier.drain();
         }
-        let mut unreachable = Vec::new();
+        let (mut unreachable, mut daemons) = (Vec::new(), Vec::new());
         for (index, &goal) in listed.iter().enumerate() {
             listed.get(index + LOOK_AHEAD_WORDS).inspect(|goal| goal.0.prefetch());
             let survivor = copier.survivor(goal);
@@ -80,13 +101,22 @@ impl Waiters {
                 continue;
             }
             if is_major && survivor.is_none() {
-                unreachable.extend(is_waiting(goal).then_some(goal));
+                if is_waiting(goal) { &mut unreachable } else { &mut daemons }.push(goal);
             } else {
                 copier.goal(&mut goal);
                 self.old.push(goal);
             }
         }
         self.stuck.iter_mut().chain(&mut unreachable).for_each(|goal| copier.goal(goal));
+        if !daemons.is_empty() {
+            copier.drain();
+        }
+        for daemon in daemons {
+            match copier.survivor(daemon) {
+                Some(survivor) => self.old.push(survivor),
+                None => self.lost_controls.extend(Service::controlled_by(daemon)),
+            }
+        }
         unreachable
     }
 }
@@ -98,6 +128,14 @@ fn is_waiting(goal: Goal) -> bool {
 /// In KLIC a merger is no goal, so an input that is left open is no deadlock by itself.
 fn is_idle_merger(goal: &Goal) -> bool {
     goal.has(flag::MERGER) && !goal.code().semantics().structures_are_vectors
+}
+
+/// Whether a stuck goal is such a merger, and does not explain why another goal is stuck either.
+fn is_spent_merger(goal: &Goal) -> bool {
+    is_idle_merger(goal) && {
+        let output = goal.argument(1).word_at(1).resolve();
+        !output.is_reference() || Hook::of(output).waiters().all(|it| it.has(flag::MERGER))
+    }
 }
 
 impl Machine {
@@ -116,7 +154,7 @@ impl Machine {
         if let Some(finding) = finding {
             self.announce_deadlock(finding, &goals);
         }
-        self.waiters.stuck.extend(goals);
+        self.waiters.stuck.extend(goals.into_iter().filter(|goal| !is_spent_merger(goal)));
     }
 
     /// Looks for deadlock before the machine sleeps, if a Sho-en could be waiting to hear of one.

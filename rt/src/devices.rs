@@ -39,7 +39,7 @@ use std::sync::atomic::AtomicBool;
 use kl1c_builtins::{DeviceOp, Mode};
 
 pub(crate) use hang_up::Message;
-pub(crate) use output::rescue_output as rescue_standard_output;
+pub(crate) use output::rescue_output;
 pub(crate) use stream::Handle;
 pub use wait::Wait;
 pub(crate) use wait::{Event, uptime};

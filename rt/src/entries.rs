@@ -99,12 +99,14 @@ entry! {
 entry! {
     fn unify_generally(machine, left: Term, right: Term, site: &'static Code) {
         machine.unify(left, right, site);
+        machine.glance_at_clock();
     }
 }
 
 entry! {
     fn run(machine, site: &'static Code) {
         machine.run_site(site);
+        machine.glance_at_clock();
     }
 }
 
@@ -132,7 +134,9 @@ entry! {
             Glance::Clash(..) => FAILS,
             Glance::Unsure => {
                 machine.exchange.slots[..2].copy_from_slice(&[left.0, right.0]);
-                machine.test_site(site)
+                let status = machine.test_site(site);
+                machine.glance_at_clock();
+                status
             }
         };
     }
@@ -141,6 +145,7 @@ entry! {
 entry! {
     fn test(machine, site: &'static Code) {
         machine.exchange.status = machine.test_site(site);
+        machine.glance_at_clock();
     }
 }
 

@@ -2,7 +2,8 @@
 
 use crate::abi::Code;
 use crate::layout::*;
-use crate::term::{Address, Term, length};
+use crate::schedule::places::Place;
+use crate::term::{Address, Term};
 
 /// A goal's priority: greater runs first.
 pub type Priority = u32;
@@ -63,6 +64,8 @@ pub(crate) mod flag {
     pub(crate) const STRANDED: u64 = 1 << 15;
     /// A Sho-en has been told that it is deadlocked.
     pub(crate) const REPORTED: u64 = 1 << 16;
+    /// It began to wait while it ran out of turn, and its header names the place that it keeps.
+    pub(crate) const PLACED: u64 = 1 << 17;
     /// It is the daemon at the head of the hook of a variable that other workers know.
     pub(crate) const WATCHER: u64 = 1 << 23;
 }
@@ -89,7 +92,7 @@ impl Goal {
 
     #[inline(always)]
     pub(crate) fn arity(self) -> usize {
-        length(self.0.get())
+        goal_arity(self.0.get())
     }
 
     #[inline(always)]
@@ -104,6 +107,16 @@ impl Goal {
 
     pub(crate) fn arguments(self) -> impl DoubleEndedIterator<Item = Term> {
         (0..self.arity()).map(move |index| self.argument(index))
+    }
+
+    /// The place in the order of ready goals that it keeps while it waits.
+    pub(crate) fn place(self) -> Option<Place> {
+        self.has(flag::PLACED).then(|| Place((self.0.get() >> PLACE_SHIFT) as u32))
+    }
+
+    pub(crate) fn set_place(self, place: Option<Place>) {
+        self.clear(flag::PLACED | u64::MAX << PLACE_SHIFT);
+        self.set(place.map_or(0, |place| flag::PLACED | u64::from(place.0) << PLACE_SHIFT));
     }
 
     /// Whether it has any of these flags.

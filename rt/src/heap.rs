@@ -14,6 +14,7 @@ use crate::array::Array;
 use crate::atom::Atom;
 use crate::goal::Hook;
 use crate::layout::*;
+use crate::limits::Allowance;
 use crate::options::Options;
 use crate::term::{Address, Class, Term, object_words};
 
@@ -63,9 +64,9 @@ pub struct Heap {
     promoted_bytes: u64,
     /// A running mean of what survives a collection of the nursery.
     recent_survivor_bytes: u64,
-    /// Whether much of the nursery survived the last collection.
-    has_grown: bool,
+    /// The limit on live data, as the allowance last gave it.
     max_bytes: u64,
+    allowance: Allowance,
     pub(crate) counts: Counts,
     /// The region that holds the machine and the nursery. Taken when the machine is dropped.
     pub(crate) region: Option<Space>,
@@ -85,16 +86,17 @@ impl Heap {
     /// A heap whose nursery lies in `region`, after the `machine_bytes` that the machine takes.
     /// The nursery is yet to be opened.
     pub(crate) fn new(region: Space, machine_bytes: usize, options: &Options) -> io::Result<Heap> {
-        let mut max_bytes = options.max_heap_bytes();
+        let mut allowance = options.heap_allowance();
         let (old, spare) = loop {
+            let max_bytes = allowance.most_bytes();
             let half = || Space::reserve(3 * max_bytes as usize + REGION_BYTES, 1);
             match half().and_then(|old| Ok((old, half()?))) {
                 Ok(halves) => break halves,
                 Err(error) if max_bytes < 64 << 20 => return Err(error),
-                Err(_) => max_bytes /= 2,
+                Err(_) => allowance = Allowance::fixed(max_bytes / 2),
             }
         };
-        let nursery_start = region.first_term();
+        let (nursery_start, max_bytes) = (region.first_term(), allowance.most_bytes());
         assert!(region.start() + machine_bytes as u64 <= nursery_start);
         Ok(Heap {
             top: nursery_start,
@@ -116,8 +118,8 @@ impl Heap {
             live_bytes: 0,
             promoted_bytes: 0,
             recent_survivor_bytes: 0,
-            has_grown: false,
             max_bytes,
+            allowance,
             counts: Counts::default(),
             region: Some(region),
         })
@@ -279,20 +281,21 @@ impl Heap {
         self.recent_survivor_bytes = (3 * self.recent_survivor_bytes + survivor_bytes) / 4;
         let most = (self.old_bytes() / 2).clamp(MODEST_NURSERY_BYTES, LARGE_NURSERY_BYTES);
         let wanted = NURSERY_PER_SURVIVOR * self.recent_survivor_bytes;
-        self.nursery_bytes = wanted.min(most).min(self.max_bytes / 4).max(least);
+        self.nursery_bytes = wanted.min(most).min(self.max_bytes / 8).max(least);
     }
 
     /// Empties the nursery, and gives it at least `least_bytes`.
     pub(crate) fn open_nursery(&mut self, least_bytes: u64) {
         self.top = self.nursery_start;
         (self.is_urgent, self.is_postponed) = (false, false);
-        self.soft_limit = self.top + self.nursery_bytes.max(least_bytes.min(64 << 20));
+        self.soft_limit =
+            self.top + self.nursery_bytes.max(least_bytes.min(self.max_bytes / 8).min(64 << 20));
         self.set_checked_limit(self.soft_limit + SLACK_BYTES);
     }
 
     /// Puts off the collection that a full nursery asks for, once, and returns whether it could.
     pub(crate) fn postpone_collection(&mut self) -> bool {
-        let limit = self.top + (2 * self.nursery_bytes).min(MODEST_NURSERY_BYTES);
+        let limit = self.top + (8 * self.nursery_bytes).min(MODEST_NURSERY_BYTES);
         let can_wait = !self.is_postponed && self.soft_limit != 0;
         if can_wait {
             (self.soft_limit, self.is_postponed, self.is_urgent) = (limit, true, false);
@@ -351,11 +354,6 @@ impl Heap {
         self.top > self.soft_limit
     }
 
-    /// Whether live data has grown fast since this was last asked.
-    pub(crate) fn take_growth_alarm(&mut self) -> bool {
-        std::mem::take(&mut self.has_grown)
-    }
-
     /// Whether the next collection should be a major one.
     ///
     /// A dead variable in the old generation keeps the whole stream that was since bound to it
@@ -367,6 +365,21 @@ impl Heap {
     /// Whether the last major collection found more live data than the limit allows.
     pub(crate) fn is_over_limit(&self) -> bool {
         self.live_bytes > self.max_bytes
+    }
+
+    /// What the last major collection found live.
+    pub(crate) fn live_bytes(&self) -> u64 {
+        self.live_bytes
+    }
+
+    /// All that has been taken from the heap so far.
+    pub(crate) fn allocated_bytes(&self) -> u64 {
+        self.counts.allocated_bytes + self.young_bytes()
+    }
+
+    /// The same, with what has been reused in place.
+    pub(crate) fn written_bytes(&self) -> u64 {
+        self.allocated_bytes() + self.counts.reused_bytes
     }
 
     pub(crate) fn max_bytes(&self) -> u64 {

@@ -23,7 +23,7 @@
 //! |  length                                |  bits   | STRING  |  then 1, 2 or 4 bytes each
 //! |                    0                             | FLOAT   |  then the bits of a double
 //! |  length                                |  class  | OBJECT  |  then the fields
-//! |  arity                                 |  flags  | GOAL    |  then code, context, arguments
+//! |  place                    |  arity     |  flags  | GOAL    |  then code, context, arguments
 //! |                    0                             | LINK    |  then two hooks
 //! ```
 //!
@@ -86,6 +86,8 @@ pub const FORWARD: u64 = 0xf8;
 pub const DETAIL_SHIFT: u32 = 8;
 /// Where the high field of a header or an atom begins.
 pub const LENGTH_SHIFT: u32 = 24;
+/// Where the place begins in the header of a goal. It is 0 in all that compiled code handles.
+pub const PLACE_SHIFT: u32 = 40;
 
 /// The words of a version record: header, next, index, value.
 pub const VERSION_WORDS: usize = 4;
@@ -110,6 +112,11 @@ pub const FUEL_UNIT: i64 = 1 << 30;
 /// Builds a header.
 pub const fn header(kind: u64, detail: u64, length: u64) -> u64 {
     length << LENGTH_SHIFT | detail << DETAIL_SHIFT | kind
+}
+
+/// The arity in the header of a goal.
+pub const fn goal_arity(header: u64) -> usize {
+    (header >> LENGTH_SHIFT) as u16 as usize
 }
 
 /// The term for an integer, which wraps to 60 bits.

@@ -1,8 +1,8 @@
 //! The KL1 runtime: heap, collector, scheduler, Sho-en and devices.
 //!
 //! Compiled code reaches it through the C ABI of [`abi`], and shares [`layout`] with it. It knows
-//! nothing of the compiler. It keeps no mutable global but the atom table, and what the handler
-//! of a fatal signal needs.
+//! nothing of the compiler. Its machines share only the atom table, the ticks, the limits of the
+//! process and what a signal needs to write out the buffers.
 
 pub mod abi;
 mod allocator;
@@ -21,6 +21,7 @@ mod goal;
 mod heap;
 mod host;
 pub mod layout;
+mod limits;
 mod machine;
 mod merger;
 mod options;
@@ -28,6 +29,7 @@ mod report;
 mod schedule;
 mod service;
 mod shoen;
+mod shortage;
 mod start;
 mod suspend;
 mod term;

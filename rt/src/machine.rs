@@ -16,17 +16,17 @@ use crate::heap::Heap;
 use crate::heap::space::Space;
 use crate::host::Host;
 use crate::layout::{REGION_BYTES, REGION_MASK};
+use crate::limits::stack_bytes;
 use crate::options::Options;
+use crate::schedule::backlog::Backlog;
 use crate::schedule::fuel::Fuel;
 use crate::schedule::queue::Ready;
-use crate::schedule::turns::Watch;
+use crate::schedule::turns::Turns;
 use crate::shoen::Shoens;
+use crate::shortage::AtomWatch;
 use crate::term::Term;
 use crate::trace::Tracer;
 use crate::unit::Modules;
-
-/// The size of the stack on which a machine must run. See [`on_large_stack`].
-pub(crate) const STACK_BYTES: usize = 256 << 20;
 
 /// A KL1 machine. It lives at the start of its nursery's region, and never moves.
 #[repr(C)]
@@ -59,8 +59,10 @@ pub struct Machine {
     /// Goals that wait for the outside world.
     pub(crate) blocked: Blocked,
     pub(crate) waiters: Waiters,
-    pub(crate) watch: Watch,
+    pub(crate) turns: Turns,
+    pub(crate) backlog: Backlog,
     pub(crate) shoens: Shoens,
+    pub(crate) atoms: AtomWatch,
     /// Whether the scheduler has something to see to when the running goal returns.
     pub(crate) needs_attention: bool,
     /// Whether a merger is running, so that another must be queued and not nested.
@@ -141,6 +143,7 @@ impl Machine {
             modules: Modules::default(),
             held: Vec::new(),
             fuel: Fuel::new(&options),
+            atoms: AtomWatch::new(options.heap_allowance().most_bytes(), options.worker_count()),
             ready: Ready::new(options.schedule),
             options,
             context,
@@ -150,7 +153,8 @@ impl Machine {
             deferred: Vec::new(),
             blocked: Blocked::default(),
             waiters: Waiters::default(),
-            watch: Watch::default(),
+            turns: Turns::default(),
+            backlog: Backlog::default(),
             shoens: Shoens::new(),
             needs_attention: false,
             in_merger: false,
@@ -279,8 +283,9 @@ pub(crate) fn abandon(young_address: u64, message: &str) -> ! {
 /// Runs `work` on a stack that is large enough for a machine, and for the compiler's walks.
 pub fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> io::Result<T> {
     std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work)?;
+        let thread = std::thread::Builder::new()
+            .stack_size(stack_bytes(1) as usize)
+            .spawn_scoped(scope, work)?;
         Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     })
 }

@@ -1,13 +1,16 @@
 //! The run-time options, as flags of `kl1c run` and as words of `KL1_OPTIONS`.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::str::FromStr;
+
+use crate::limits::{Allowance, default_heap_bytes};
 
 const DEFAULT_NURSERY_BYTES: u64 = 512 << 10;
 const STRESS_NURSERY_BYTES: u64 = 256;
 const MAX_NURSERY_BYTES: u64 = 256 << 20;
-/// What a limit on data must leave for stacks, code and the nursery's reserve.
-const OVERHEAD_BYTES: u64 = 400 << 20;
+const MAX_HEAP_BYTES: u64 = 1 << 42;
 const DEFAULT_DISPLACED_PERCENTAGE: u32 = 50;
 
 /// The order in which ready goals of one priority run.
@@ -99,8 +102,7 @@ impl Options {
     pub fn from_environment() -> Result<Options, String> {
         let mut options = Options::default();
         let text = std::env::var_os("KL1_OPTIONS").unwrap_or_default();
-        let text = text.to_string_lossy();
-        let mut words = text.split_whitespace();
+        let mut words = text.as_bytes().split(u8::is_ascii_whitespace).filter(|it| !it.is_empty());
         while let Some(word) = words.next() {
             options.set(word, &mut words).map_err(|why| format!("in KL1_OPTIONS: {why}"))?;
         }
@@ -109,21 +111,24 @@ impl Options {
 
     fn set<'a>(
         &mut self,
-        word: &'a str,
-        rest: &mut impl Iterator<Item = &'a str>,
+        word: &'a [u8],
+        rest: &mut impl Iterator<Item = &'a [u8]>,
     ) -> Result<(), String> {
-        let (name, given) = word.split_once('=').map_or((word, None), |(n, v)| (n, Some(v)));
-        let mut value = || given.or_else(|| rest.next()).ok_or(format!("`{name}` needs a value"));
-        match (name, given) {
-            ("--heap", _) => self.heap = Some(parse_size(value()?)?),
-            ("--max-heap", _) => self.max_heap = Some(parse_size(value()?)?),
+        let mut parts = word.splitn(2, |&byte| byte == b'=');
+        let (name, given) = (String::from_utf8_lossy(parts.next().unwrap_or(word)), parts.next());
+        let mut bytes = || given.or_else(|| rest.next()).ok_or(format!("`{name}` needs a value"));
+        let mut value = || bytes().map(String::from_utf8_lossy);
+        match (&*name, given) {
+            ("--heap", _) => self.heap = Some(parse_size(&value()?)?),
+            ("--max-heap", _) => self.max_heap = Some(parse_size(&value()?)?),
             ("--schedule", _) => self.schedule = value()?.parse()?,
-            ("--workers", _) => self.workers = Some(parse_workers(value()?)?),
-            ("--network", _) => self.network = Some(value()?.into()),
+            ("--workers", _) => self.workers = Some(parse_workers(&value()?)?),
+            ("--network", _) => self.network = Some(OsStr::from_bytes(bytes()?).into()),
             ("--stats", None) => self.stats = true,
             ("--trace", None) => self.trace = true,
             ("--gc-stress", None) => self.gc_stress = true,
             _ => {
+                let word = String::from_utf8_lossy(word);
                 return Err(format!(
                     "unknown option `{word}`: there are --heap, --max-heap, --schedule, --stats, \
                      --trace, --network, --workers and --gc-stress"
@@ -165,19 +170,20 @@ impl Options {
 
     pub(crate) fn nursery_bytes(&self) -> u64 {
         let default = if self.gc_stress { STRESS_NURSERY_BYTES } else { DEFAULT_NURSERY_BYTES };
-        self.heap.unwrap_or(default).min(MAX_NURSERY_BYTES).min(self.max_heap_bytes())
+        self.heap.unwrap_or(default).min(MAX_NURSERY_BYTES).min(self.heap_allowance().most_bytes())
     }
 
-    /// By default a third of the memory there is, since a major collection copies the live data.
-    pub(crate) fn max_heap_bytes(&self) -> u64 {
-        let mut limit = libc::rlimit { rlim_cur: u64::MAX, rlim_max: u64::MAX };
-        // SAFETY: The calls only read settings, and `limit` is a valid place to write to.
-        let physical = unsafe {
-            libc::getrlimit(libc::RLIMIT_DATA, &raw mut limit);
-            libc::sysconf(libc::_SC_PHYS_PAGES) as u64 * libc::sysconf(libc::_SC_PAGESIZE) as u64
-        };
-        let allowed = limit.rlim_cur.saturating_sub(OVERHEAD_BYTES).max(limit.rlim_cur / 4);
-        self.max_heap.unwrap_or(physical.min(allowed) / 3).min(1 << 42)
+    /// The limit that the user gives holds for each worker. The default one is shared among them.
+    pub(crate) fn heap_allowance(&self) -> Allowance {
+        let workers = self.worker_count();
+        match self.max_heap {
+            Some(bytes) => Allowance::fixed(bytes.min(MAX_HEAP_BYTES)),
+            None => Allowance::shared(default_heap_bytes(workers).min(MAX_HEAP_BYTES), workers),
+        }
+    }
+
+    pub(crate) fn worker_count(&self) -> usize {
+        self.workers.unwrap_or(1)
     }
 }
 

@@ -1,8 +1,13 @@
 //! The scheduler: runs ready goals until none is left, and sees to everything between them.
 
+pub(crate) mod backlog;
 mod fifo;
 pub(crate) mod fuel;
+mod level;
+pub(crate) mod places;
 pub(crate) mod queue;
+mod ticks;
+mod turn;
 pub(crate) mod turns;
 
 use crate::abi::Code;
@@ -32,7 +37,7 @@ impl Machine {
 
     /// This worker's part in a run.
     pub(crate) fn run_goals(&mut self) -> Outcome {
-        self.fuel.mark_stack_base();
+        self.fuel.start();
         self.prepare_tracer();
         let mut outcome = self.attend();
         loop {
@@ -41,6 +46,9 @@ impl Machine {
             }
             let needs_attention = if self.is_closing_down() {
                 self.run_stream_servers()
+            } else if self.is_in_turn() {
+                self.continue_turn();
+                true
             } else {
                 self.run_ready_goals()
             };
@@ -66,12 +74,9 @@ impl Machine {
 
     #[inline(never)]
     pub(crate) fn dispatch(&mut self, goal: Goal) {
-        if !self.ready.is_yielding() {
-            self.heap.end_postponement();
-        }
         if goal.context() == self.admitted || self.admit(goal) {
             if !self.ready.is_plain {
-                self.start_turn();
+                self.limit_next_goal();
             }
             if self.tracer.task.is_stepping {
                 return self.step_through(goal);
@@ -90,10 +95,12 @@ impl Machine {
         } else {
             self.spare_goal = Goal::NONE;
             self.resume_site(goal);
+            self.glance_at_clock();
         }
     }
 
-    pub(crate) fn start_turn(&mut self) {
+    /// Limits the reductions of the goal that runs next, if the schedule does.
+    pub(crate) fn limit_next_goal(&mut self) {
         if let Some(length) = self.ready.turn_length() {
             self.fuel.turn_end = self.fuel.reductions() + length;
             self.grant_fuel();
@@ -103,6 +110,13 @@ impl Machine {
     /// Makes a goal ready. One of a higher priority takes over at the next call.
     pub(crate) fn enqueue(&mut self, goal: Goal) {
         if self.ready.push(goal) {
+            self.unwind();
+        }
+    }
+
+    /// The same for a goal that takes over from `waiter`, with the place that it may have kept.
+    pub(crate) fn enqueue_in_place(&mut self, waiter: Goal, goal: Goal) {
+        if self.ready.push_in_place(waiter, goal) {
             self.unwind();
         }
     }
@@ -122,15 +136,22 @@ impl Machine {
         if !self.deferred.is_empty() {
             self.ready.push_unfinished(&mut self.deferred);
         }
+        self.start_turn_for_news();
         if self.cluster.is_active() && self.ending.is_none() {
             self.serve_workers();
         }
-        if self.ending.is_none() && (self.fuel.is_unwinding || self.heap.wants_collection()) {
+        if self.ending.is_none() && (self.fuel.is_unwinding || self.is_collection_due()) {
             self.settle();
             let is_slice_over = self.fuel.take_slice_end();
-            self.collect_and_take_turns(is_slice_over);
+            let may_wait =
+                self.heap.wants_collection() && !is_slice_over && !self.is_collection_requested();
+            if !(may_wait && self.let_consumers_go_first()) {
+                self.collect_if_due(is_slice_over);
+            }
             if is_slice_over {
-                self.poll_devices(false);
+                self.ready.start_slice();
+                self.hear_news();
+                self.start_turn_for_news();
                 self.end_slice_among_workers();
             }
             if self.fuel.is_interrupted() {
@@ -178,7 +199,7 @@ impl Machine {
         self.settle();
         self.ready = queue::Ready::new(self.options.schedule);
         self.waiters.abandon_all();
-        self.watch = turns::Watch::default();
+        (self.turns, self.backlog) = Default::default();
         self.unblock_all();
         self.deferred.clear();
         self.collection_requests.clear();

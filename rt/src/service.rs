@@ -55,6 +55,13 @@ impl Service {
         Service::CloseDown,
     ];
 
+    /// The Sho-en whose control stream a goal reads, if that is what it does.
+    pub(crate) fn controlled_by(goal: Goal) -> Option<ShoenId> {
+        let is_control =
+            goal.code().kind == CodeKind::Service && Service::of(goal) == Service::Control;
+        is_control.then(|| ShoenId(goal.argument(2).as_integer().unwrap_or(0) as u32))
+    }
+
     pub(crate) fn of(goal: Goal) -> Service {
         Service::ALL[goal.argument(0).as_integer().unwrap_or(0) as usize]
     }

@@ -6,6 +6,7 @@
 mod control;
 pub(crate) mod foster;
 mod lease;
+mod memory;
 pub(crate) mod roll;
 
 use kl1c_builtins::Pragma;
@@ -45,6 +46,8 @@ struct Shoen {
     is_started: bool,
     phase: Phase,
     has_control: bool,
+    /// Whether the collector has found that nothing can reach its control stream.
+    is_orphan: bool,
     may_report_low: bool,
     structures_are_vectors: bool,
     /// The exceptions that it takes.
@@ -55,8 +58,9 @@ struct Shoen {
     /// The reductions made in it and below it, and how many it may make.
     used: i64,
     allowed: Option<i64>,
-    /// By how much the old generation has grown while it ran.
-    memory_bytes: u64,
+    /// How much of the live data it has made, by estimate, and what the atoms take that it has made.
+    made_bytes: u64,
+    atom_bytes: u64,
     /// The unbound end of its report stream.
     report: Term,
     /// The goals, its own or from below, that came up while it could not run.
@@ -84,8 +88,6 @@ pub(crate) struct Shoens {
     last_id: u32,
     /// The machine's reduction count when a Sho-en was last charged.
     charged: i64,
-    /// The goal records that have been booked, less those that have been run.
-    goals: i64,
     /// The foster records that hold a lease from a limited Sho-en.
     scarce_leases: FxHashSet<ShoenId>,
     roll: Roll,
@@ -118,7 +120,6 @@ impl Shoens {
             table: FxHashMap::default(),
             last_id: 0,
             charged: 0,
-            goals: 0,
             scarce_leases: FxHashSet::default(),
             roll: Roll::default(),
             unsent: Vec::new(),
@@ -153,6 +154,7 @@ impl Shoens {
             is_started: parent.is_none(),
             phase: Phase::Active,
             has_control: true,
+            is_orphan: false,
             may_report_low: true,
             structures_are_vectors: charter.structures_are_vectors,
             tag: charter.tag,
@@ -160,7 +162,8 @@ impl Shoens {
             goals: 0,
             used: 0,
             allowed: None,
-            memory_bytes: 0,
+            made_bytes: 0,
+            atom_bytes: 0,
             report: charter.report,
             parked: Vec::new(),
             serial: None,
@@ -170,14 +173,9 @@ impl Shoens {
         self.table.insert(id, shoen);
     }
 
-    /// A count that rises and falls with the goal records of the running Sho-en.
-    pub(crate) fn goals(&self) -> i64 {
-        self.goals
-    }
-
     /// Whether a Sho-en has neither terminated nor been aborted.
     pub(crate) fn is_active(&self, id: ShoenId) -> bool {
-        self.table.get(&id).is_some_and(Shoen::is_active)
+        id == ShoenId::ROOT || self.table.get(&id).is_some_and(Shoen::is_active)
     }
 
     /// A Sho-en and those around it, innermost first.
@@ -225,20 +223,6 @@ impl Shoens {
             path.last().map(|&id| (path.len() - 1, id, state(&self.table[&id])))
         };
         paths.into_iter().filter_map(entry).collect()
-    }
-
-    pub(crate) fn charge_memory(&mut self, id: ShoenId, bytes: u64) {
-        if let Some(shoen) = self.table.get_mut(&id) {
-            shoen.memory_bytes += bytes;
-        }
-    }
-
-    /// The active Sho-en that has grown the heap most.
-    pub(crate) fn largest(&self) -> ShoenId {
-        let active = self.table.iter().filter(|(_, shoen)| shoen.is_active());
-        active
-            .max_by_key(|&(id, shoen)| (shoen.memory_bytes, id))
-            .map_or(ShoenId::ROOT, |(&id, _)| id)
     }
 
     /// Hands the roots to the collector, and returns how many there are.
@@ -374,9 +358,9 @@ impl Machine {
         let spent = reductions - std::mem::replace(&mut self.shoens.charged, reductions);
         self.charge(spent);
         let (id, change) = (self.context.shoen(), std::mem::take(&mut self.goal_change));
-        self.shoens.goals += change;
         if let Some(shoen) = self.shoens.table.get_mut(&id) {
             shoen.goals += change;
+            shoen.atom_bytes += self.atoms.take_new_bytes();
             if shoen.foster.is_some() {
                 self.rest_if_empty(id)
             } else {

@@ -1,6 +1,6 @@
 //! Making goal records, hooking them on variables, and waking them.
 
-use crate::abi::{Code, CodeKind};
+use crate::abi::{Code, CodeKind, goal_flag};
 use crate::goal::{Context, Goal, Hook, flag};
 use crate::layout::*;
 use crate::machine::Machine;
@@ -52,7 +52,7 @@ impl Machine {
     #[inline(always)]
     pub(crate) fn wake_sole_waiter(&mut self, hook: Hook) -> bool {
         let (goal, found) = (Goal(hook.target()), hook.target().get());
-        let is_done = found & (KIND_MASK | flag::WAITING | flag::DAEMON | flag::MERGER)
+        let is_done = found & (KIND_MASK | flag::WAITING | goal_flag::SPECIAL)
             == GOAL | flag::WAITING
             && goal.context() == self.admitted
             && self.ready.try_push_current(goal);
@@ -101,7 +101,9 @@ impl Machine {
         self.suspensions += 1;
         if !goal.has(flag::LISTED) {
             self.waiters.young.push(goal);
-            self.count_new_waiter();
+            if self.turns.is_goal_early() {
+                self.keep_place_for(goal);
+            }
         }
         goal.set(flag::WAITING | flag::LISTED);
         if variables.is_reference() {
@@ -113,7 +115,10 @@ impl Machine {
 
     /// Makes a new goal wait for a variable without holding up its Sho-en.
     pub(crate) fn suspend_daemon(&mut self, goal: Goal, variable: Term, flags: u64) {
-        goal.set(flag::WAITING | flag::DAEMON | flags);
+        if !goal.has(flag::LISTED) {
+            self.waiters.young.push(goal);
+        }
+        goal.set(flag::WAITING | flag::LISTED | flag::DAEMON | flags);
         self.count_goals(goal.context().shoen(), -1);
         self.hook(goal, variable.address());
     }
@@ -188,8 +193,8 @@ impl Machine {
     #[cold]
     pub(crate) fn hand_to_waiter(&mut self, variable: Term, value: Term, hook: Hook) -> bool {
         let Some((goal, Hook::NONE)) = hook.split() else { return false };
-        let is_plain = goal.0.get()
-            == header(GOAL, 0, goal.arity() as u64) | flag::WAITING | flag::LISTED
+        let is_plain = goal.0.get() & !(flag::PLACED | u64::MAX << LENGTH_SHIFT)
+            == GOAL | flag::WAITING | flag::LISTED
             && goal.code().kind == CodeKind::Predicate
             && !self.tracer.task.is_stepping
             && !self.cluster.is_active();
@@ -205,7 +210,7 @@ impl Machine {
         }
         goal.clear(flag::WAITING);
         variable.address().set(Term::NIL.0);
-        self.enqueue(copy);
+        self.enqueue_in_place(goal, copy);
         true
     }
 
@@ -249,6 +254,8 @@ impl Machine {
         }
         if let Some(woken) = &mut self.tracer.task.woken {
             woken.push(goal);
+        } else if goal.has(flag::PLACED) {
+            self.enqueue_in_place(goal, goal);
         } else if goal.has(flag::MERGER) && goal.context() == self.admitted && !self.in_merger {
             self.goal_change -= 1;
             self.run_merger(goal);

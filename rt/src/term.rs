@@ -306,7 +306,7 @@ pub(crate) fn object_words(header: u64) -> usize {
         VECTOR | OBJECT => 1 + length(header),
         FLOAT => 2,
         STRING => 1 + (length(header) * element_bytes(detail(header))).div_ceil(WORD_BYTES),
-        GOAL => GOAL_ARGUMENTS + length(header),
+        GOAL => GOAL_ARGUMENTS + goal_arity(header),
         LINK => 3,
         _ => VERSION_WORDS,
     }

@@ -7,6 +7,7 @@ mod files;
 mod foreign;
 mod large;
 mod meaning;
+mod memory;
 mod messages;
 mod modules;
 mod streams;

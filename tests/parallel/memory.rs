@@ -43,6 +43,15 @@ fn a_job_that_floods_a_worker_with_goals_is_aborted() {
 }
 
 #[test]
+fn a_job_that_holds_a_stream_which_grows_on_another_worker_is_aborted() {
+    check_is_aborted(
+        "job(Over) :- hold(Over, Xs)@node(1), fill(Xs).
+         hold(yes, Xs) :- say(yes, Xs).
+         fill(Xs) :- new_vector(V, 50), Xs = [V|Rest], fill(Rest).",
+    );
+}
+
+#[test]
 fn workers_that_flood_each_other_with_mail_both_get_on() {
     // Each sends more than may be on its way at once.
     let main = "

@@ -17,10 +17,14 @@ use crate::term::Term;
 const GRACE_MICROSECONDS: i64 = 20_000;
 /// The most of that to pass between two looks at the clock, since the process may not have run.
 const GRACE_STEP_MICROSECONDS: i64 = 2_000;
+/// What is allowed for the messages that the library itself sends through mergers.
+const LEAST_MERGING_BYTES: u64 = 16 << 20;
 
 pub(super) struct Exit {
     status: i32,
     phase: Phase,
+    /// How much more the mergers may pass on while the run closes down.
+    merging_bytes: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,11 +45,11 @@ pub(super) fn is_worth_waiting_for(event: Event) -> bool {
     matches!(event, Event::Output(_) | Event::Shortage)
 }
 
-/// Whether a goal may be needed to bring a message to its device.
+/// Whether a goal that is no merger may be needed to bring a message to its device.
 fn serves_streams(goal: Goal) -> bool {
     match goal.code().kind {
         CodeKind::Service => matches!(Service::of(goal), Service::Signal | Service::Lease),
-        _ => goal.code().is_library() || goal.has(flag::MERGER),
+        _ => goal.code().is_library(),
     }
 }
 
@@ -53,7 +57,7 @@ impl Machine {
     /// Begins to end the run. The first status given stands.
     pub(crate) fn exit(&mut self, status: i32) {
         let phase = Phase::Grace { left: GRACE_MICROSECONDS, last_look: uptime() };
-        self.blocked.exit.get_or_insert(Exit { status, phase });
+        self.blocked.exit.get_or_insert(Exit { status, phase, merging_bytes: 0 });
         // Streams are left open and goals dropped from now on, so a stuck goal is no news.
         self.tracer.settings.hides_deadlocks = true;
     }
@@ -108,7 +112,9 @@ impl Machine {
             return true;
         }
         while let Some(goal) = self.ready.pop() {
-            if serves_streams(goal) {
+            if goal.has(flag::MERGER) {
+                self.merge_unless_endless(goal);
+            } else if serves_streams(goal) {
                 self.dispatch(goal);
             }
             self.outlive_failure();
@@ -119,7 +125,28 @@ impl Machine {
         false
     }
 
+    /// Runs an input of a merger, or drops it once messages must be going round in a circle.
+    fn merge_unless_endless(&mut self, input: Goal) {
+        if self.blocked.exit.as_ref().is_some_and(|exit| exit.merging_bytes > 0) {
+            let before = self.heap.written_bytes();
+            self.dispatch(input);
+            let bytes = self.heap.written_bytes() - before;
+            if let Some(exit) = &mut self.blocked.exit {
+                exit.merging_bytes = exit.merging_bytes.saturating_sub(bytes);
+            }
+        }
+    }
+
     fn close_down(&mut self) {
+        // Without a circle, no message passes one input twice. Other workers may yet send more.
+        let goals = self.ready.goals().map(|goal| *goal).chain(self.waiters.every());
+        let inputs = goals.filter(|goal| goal.has(flag::MERGER)).count() as u64;
+        let bytes =
+            if self.cluster.is_active() { self.heap.max_bytes() } else { self.heap.used_bytes() };
+        if let Some(exit) = &mut self.blocked.exit {
+            exit.merging_bytes =
+                bytes.saturating_add(LEAST_MERGING_BYTES).saturating_mul(2 + inputs);
+        }
         if !self.cluster.is_first() {
             return;
         }

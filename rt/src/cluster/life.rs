@@ -14,7 +14,8 @@ use super::tally::Tally;
 use super::transport::Transport;
 use super::transport::threads::{self, Threads};
 use super::{Cluster, WorkerId};
-use crate::machine::{Machine, Outcome, STACK_BYTES};
+use crate::limits::stack_bytes;
+use crate::machine::{Machine, Outcome};
 use crate::options::Options;
 use crate::unit::Unit;
 
@@ -37,7 +38,7 @@ impl Machine {
     /// Starts the threads that the options ask for, unless there are workers already. A run that
     /// is traced or has a host has none, since those see and steer only one machine.
     pub(crate) fn start_workers(&mut self) -> io::Result<()> {
-        let workers = self.options.workers.unwrap_or(1);
+        let workers = self.options.worker_count();
         if workers == 1 || self.cluster.is_active() || self.host.is_present || self.options.trace {
             return Ok(());
         }
@@ -47,7 +48,7 @@ impl Machine {
         self.cluster.running = 0;
         for (me, end) in self.cluster.others().zip(others) {
             let (options, units) = (self.options.clone(), self.modules.units().to_vec());
-            let thread = std::thread::Builder::new().stack_size(STACK_BYTES);
+            let thread = std::thread::Builder::new().stack_size(stack_bytes(workers) as usize);
             thread.spawn(move || run_thread(me, workers, end, options, &units))?;
             self.cluster.running += 1;
         }

@@ -55,7 +55,13 @@ impl Heap {
     }
 
     /// Ends a collection. Returns the bytes by which the old generation's survivors have grown.
-    pub(crate) fn end_collection(&mut self, mut copier: Copier, least_nursery_bytes: u64) -> u64 {
+    /// The nursery does not grow for the sake of `transient_bytes` of them.
+    pub(crate) fn end_collection(
+        &mut self,
+        mut copier: Copier,
+        least_nursery_bytes: u64,
+        transient_bytes: u64,
+    ) -> u64 {
         copier.drain();
         let copied_bytes = copier.free.0 - copier.first_copy.0;
         let mut growth = copier.free.0 - self.old_scanned;
@@ -66,18 +72,21 @@ impl Heap {
             self.counts.major_collections += 1;
             growth = copied_bytes.saturating_sub(self.live_bytes);
             self.live_bytes = copied_bytes;
-            let room = (self.max_bytes + self.max_bytes / 8).saturating_sub(copied_bytes);
-            let allowance = copied_bytes.max(MIN_OLD_GROWTH_BYTES).min(room);
-            self.major_at_bytes = copied_bytes + allowance;
+            self.major_at_bytes = copied_bytes + copied_bytes.max(MIN_OLD_GROWTH_BYTES);
             self.spare.release(self.spare.first_term() + KEPT_BYTES);
             self.old.release(self.old_top + KEPT_BYTES);
         } else {
             self.counts.minor_collections += 1;
             self.promoted_bytes = copied_bytes;
         }
-        self.has_grown = growth > self.nursery_bytes / 2;
-        if !copier.is_major || copied_bytes < self.nursery_bytes {
-            self.adapt_nursery(copied_bytes);
+        self.max_bytes = self.allowance.renew(self.old_bytes());
+        // Past the limit, a supervisor gets a little time to drop what its aborted job has made.
+        let ceiling =
+            (self.max_bytes + self.max_bytes / 8).max(self.live_bytes + self.max_bytes / 16);
+        self.major_at_bytes = self.major_at_bytes.min(ceiling);
+        let lasting_bytes = copied_bytes.saturating_sub(transient_bytes);
+        if !copier.is_major || lasting_bytes < self.nursery_bytes {
+            self.adapt_nursery(lasting_bytes);
         }
         self.open_nursery(least_nursery_bytes);
         growth
@@ -93,6 +102,33 @@ impl Copier {
     /// Moves a root that is a goal.
     pub(crate) fn goal(&mut self, root: &mut Goal) {
         *root = self.survivor(*root).unwrap_or_else(|| Goal(self.copy_object(root.0)));
+    }
+
+    /// Moves a root that is a goal, and all that it leads to. Returns how many bytes that adds to
+    /// what the roots before it lead to, which must have been drained.
+    #[inline]
+    pub(crate) fn weigh(&mut self, root: &mut Goal) -> u64 {
+        let before = self.free.0;
+        self.goal(root);
+        self.drain();
+        self.free.0 - before
+    }
+
+    /// Moves a goal's record but nothing that it holds, which [`Copier::weigh_moved_record`] must
+    /// then do. Returns false if it has been moved already. All else must have been drained.
+    pub(crate) fn move_record_alone(&mut self, root: &mut Goal) -> bool {
+        let is_new = self.survivor(*root).is_none();
+        self.goal(root);
+        self.scan = self.free;
+        is_new
+    }
+
+    /// Moves what such a record holds, and returns the bytes that this and the record take.
+    pub(crate) fn weigh_moved_record(&mut self, goal: Goal) -> u64 {
+        let before = self.free.0;
+        (0..goal.arity()).for_each(|index| self.update(goal.slot(index)));
+        self.drain();
+        self.free.0 - before + goal.slot(goal.arity()).0 - goal.0.0
     }
 
     /// Where a goal is now, if it has been reached or does not move.

@@ -38,7 +38,7 @@ impl Machine {
             suspensions: self.suspensions,
             minor_collections: counts.minor_collections,
             major_collections: counts.major_collections,
-            allocated_bytes: counts.allocated_bytes + self.heap.young_bytes(),
+            allocated_bytes: self.heap.allocated_bytes(),
             reused_bytes: counts.reused_bytes,
             copied_bytes: counts.copied_bytes,
         };

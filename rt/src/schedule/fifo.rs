@@ -40,6 +40,10 @@ impl Fifo {
         self.head == self.tail
     }
 
+    pub(crate) fn len(&self) -> usize {
+        (self.tail.addr() - self.head.addr()) / size_of::<Goal>()
+    }
+
     #[inline(always)]
     pub(crate) fn try_push(&mut self, goal: Goal) -> bool {
         let has_room = self.tail != self.end;
@@ -83,9 +87,21 @@ impl Fifo {
         }
     }
 
+    /// Takes all but the first `kept` goals.
+    pub(crate) fn take_after(&mut self, kept: usize) -> &[Goal] {
+        let (first, end) = (self.head.addr() - self.buffer.as_ptr().addr(), self.len());
+        let (first, kept) = (first / size_of::<Goal>(), kept.min(end));
+        self.tail = self.head.wrapping_add(kept);
+        &self.buffer[first + kept..first + end]
+    }
+
     pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
-        *self =
-            Fifo::with_room(self.goals().iter().copied().filter(|&goal| keep(goal)).collect(), 0);
+        let (goals, mut kept) = (self.goals(), 0);
+        for index in 0..goals.len() {
+            goals[kept] = goals[index];
+            kept += usize::from(keep(goals[index]));
+        }
+        self.take_after(kept);
     }
 }
 

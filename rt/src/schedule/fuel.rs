@@ -5,8 +5,10 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::ticks::Ticks;
 use crate::layout::{FUEL_UNIT, WORD_BYTES};
-use crate::machine::{Machine, STACK_BYTES};
+use crate::limits::{reserve_bytes, stack_bytes};
+use crate::machine::Machine;
 use crate::options::Options;
 
 /// The most reductions in a refill.
@@ -14,18 +16,15 @@ const REFILL: i64 = 4096;
 /// The same under `--gc-stress`.
 const STRESS_REFILL: i64 = 6;
 /// The reductions in a time slice.
-const SLICE: i64 = 1 << 20;
-/// How often a slice may be doubled.
-const MAX_BACKOFF: u32 = 4;
-const LONGEST_SLICE: i64 = SLICE << MAX_BACKOFF;
-/// A recursion that is deeper than this is unwound into goal records.
-const DEPTH_BYTES: u64 = 32 << 20;
+pub(super) const SLICE: i64 = 1 << 20;
+/// Under the fair schedule, the time between two ticks counts as at least so many reductions.
+const LEAST_PER_TICK: i64 = SLICE / 32;
+/// A recursion that fills more than one part in so many of the stack is unwound into goal records.
+const STACK_PARTS: u64 = 8;
 /// The least stack that a call takes.
 const MIN_FRAME_BYTES: u64 = 16;
 /// What a frame may take beyond the compiler's bound, for a call that passes through the runtime.
 const RUNTIME_FRAME_BYTES: u64 = 4096;
-/// The most memory to hold in reserve for what compiled code allocates without asking.
-const MAX_RESERVE_BYTES: u64 = 96 << 20;
 
 /// The fuel and the limits that a refill looks at.
 pub(crate) struct Fuel {
@@ -42,12 +41,11 @@ pub(crate) struct Fuel {
     pub(crate) allowance_end: i64,
     /// The reduction count at which the time slice ends.
     slice_end: i64,
-    /// The count by which it ends, however often it is started afresh.
-    latest_slice_end: i64,
+    ticks: Ticks,
+    /// The reduction count at the last tick.
+    ticked_at: i64,
     /// The reduction count at the last collection.
     pub(crate) collected_at: i64,
-    /// How often the main strand's slice has been doubled.
-    backoff: u32,
     stack_base: u64,
     depth_bytes: u64,
     interrupt: Option<&'static AtomicBool>,
@@ -63,11 +61,11 @@ impl Fuel {
             turn_end: i64::MAX,
             allowance_end: i64::MAX,
             slice_end: SLICE,
-            latest_slice_end: LONGEST_SLICE,
+            ticks: Ticks::default(),
+            ticked_at: 0,
             collected_at: 0,
-            backoff: 0,
             stack_base: 0,
-            depth_bytes: DEPTH_BYTES,
+            depth_bytes: stack_bytes(options.worker_count()) / STACK_PARTS,
             interrupt: None,
         }
     }
@@ -78,8 +76,9 @@ impl Fuel {
         self.granted - self.register.div_euclid(FUEL_UNIT)
     }
 
-    /// Notes where the scheduler's frame is, from which the depth of the stack is measured.
-    pub(crate) fn mark_stack_base(&mut self) {
+    /// Starts a run. The depth of the stack is measured from the caller's frame.
+    pub(super) fn start(&mut self) {
+        self.ticks.await_next();
         self.stack_base = stack_pointer();
     }
 
@@ -87,29 +86,9 @@ impl Fuel {
     pub(crate) fn take_slice_end(&mut self) -> bool {
         let is_over = self.reductions() >= self.slice_end;
         if is_over {
-            self.latest_slice_end = self.reductions() + LONGEST_SLICE;
-            self.restart_slice(SLICE);
+            self.slice_end = self.reductions() + SLICE;
         }
         is_over
-    }
-
-    /// Starts the slice after a side turn. Side turns that only make goals pile up become rarer.
-    pub(crate) fn start_main_slice(&mut self, has_piled_up: bool) {
-        self.backoff = if has_piled_up { (self.backoff + 1).min(MAX_BACKOFF) } else { 0 };
-        self.restart_slice(SLICE << self.backoff);
-    }
-
-    /// Starts a side turn's slice. A consumer gets a long one, to catch up in.
-    pub(crate) fn start_side_slice(&mut self, is_for_consumers: bool) {
-        self.restart_slice(if is_for_consumers { LONGEST_SLICE } else { SLICE });
-    }
-
-    fn restart_slice(&mut self, length: i64) {
-        self.slice_end = self.latest_slice_end.min(self.reductions() + length);
-    }
-
-    pub(crate) fn is_backing_off(&self) -> bool {
-        self.backoff > 0
     }
 
     pub(crate) fn is_interrupted(&self) -> bool {
@@ -132,8 +111,10 @@ impl Machine {
     /// Sizes refills for code that allocates so many words, and takes so much stack, in a call.
     pub(crate) fn provide_for(&mut self, allocation_words: u64, frame_bytes: u64) {
         let call_bytes = allocation_words.max(1) * WORD_BYTES as u64;
-        let calls = (MAX_RESERVE_BYTES / call_bytes).max(4);
-        let frames = (STACK_BYTES as u64 - 2 * DEPTH_BYTES) / (frame_bytes + RUNTIME_FRAME_BYTES);
+        let workers = self.options.worker_count();
+        let calls = (reserve_bytes(workers) / call_bytes).max(4);
+        let frames = stack_bytes(workers) / STACK_PARTS * (STACK_PARTS - 2)
+            / (frame_bytes + RUNTIME_FRAME_BYTES);
         let fuel = &mut self.fuel;
         fuel.refill = fuel.refill.min((calls / 4).min(frames).max(1) as i64);
         // Each frame on the stack may allocate once more when the call that it made returns.
@@ -147,6 +128,7 @@ impl Machine {
         if self.tracer.task.woken.is_some() {
             return false;
         }
+        self.glance_at_clock();
         let must_stop = self.fuel.is_unwinding
             || self.heap.wants_collection()
             || self.fuel.room() <= 0
@@ -159,6 +141,37 @@ impl Machine {
             self.grant_fuel()
         }
         !must_stop
+    }
+
+    /// Sees to a tick, if there has been one. Whatever may be slow ends with this.
+    #[inline(always)]
+    pub(crate) fn glance_at_clock(&mut self) {
+        if self.fuel.ticks.has_ticked() {
+            self.tick();
+        }
+    }
+
+    /// Looks at the outside world, and brings the ends of the slice and the turn nearer if the
+    /// reductions are slow. A goal may be running.
+    #[cold]
+    #[inline(never)]
+    fn tick(&mut self) {
+        let fuel = &mut self.fuel;
+        fuel.ticks.await_next();
+        let made = fuel.reductions() - fuel.ticked_at;
+        fuel.ticked_at += made;
+        // A test under `--gc-stress` is slow, and should still take the same course each time.
+        if made < LEAST_PER_TICK && self.ready.is_fair() && !self.options.gc_stress {
+            fuel.slice_end -= LEAST_PER_TICK - made;
+            fuel.turn_end -= LEAST_PER_TICK - made;
+            if fuel.room() <= 0 {
+                self.unwind();
+            }
+        }
+        if self.fuel.is_interrupted() || self.atoms.is_over_limit() {
+            self.unwind();
+        }
+        self.hear_news();
     }
 
     /// Replaces the fuel in hand by as much as the limits allow.

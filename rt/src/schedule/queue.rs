@@ -1,65 +1,13 @@
 //! The ready goals, by priority, and the order in which each schedule takes them.
-//!
-//! The running *strand* is a stack of unfinished goals, which run as they would have had the native
-//! stack not unwound. When it is empty, the goals that were woken run in the order of their waking,
-//! so a server finds all its clients' requests waiting.
-//!
-//! A strand may also *yield*, and let the woken goals go first.
-//!
-//! For fairness the main strand is interrupted now and then for a *side turn*: of the woken goals,
-//! of a strand that was set aside, or of its own oldest goal. What a side turn leaves unfinished is
-//! set aside as a strand, behind the main one. A goal that runs early may find its inputs half
-//! made, and start a cascade of goals that all wait; this way the main strand overtakes it again.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
-use super::fifo::Fifo;
+use super::level::Level;
 use crate::goal::{Goal, MAX_PRIORITY, Priority};
+use crate::heap::copy::Copier;
 use crate::options::Schedule;
 
-/// Below a producer, so few goals may well be the stages of a pipeline that have not yet started.
-const MAX_STAGES: usize = 8;
 const MAX_SPARE_LEVELS: usize = 256;
-
-/// Unfinished goals. The back is next, and the front is the oldest.
-type Strand = VecDeque<Goal>;
-
-/// The ready goals of one priority.
-#[repr(C)]
-#[derive(Default)]
-pub(crate) struct Level {
-    pub(crate) woken: Fifo,
-
-    stack: Strand,
-    /// While the strand yields, how many of its oldest goals stand behind the woken ones.
-    floor: usize,
-    /// The strands that were set aside. None is empty.
-    aside: VecDeque<Strand>,
-    /// During a side turn, the main strand.
-    interrupted: Option<Strand>,
-}
-
-impl Level {
-    fn is_empty(&self) -> bool {
-        self.woken.is_empty()
-            && self.stack.is_empty()
-            && self.aside.is_empty()
-            && self.interrupted.as_ref().is_none_or(Strand::is_empty)
-    }
-
-    /// Takes the running strand, with the woken goals behind its own.
-    fn take_running(&mut self) -> Strand {
-        let mut strand = std::mem::take(&mut self.stack);
-        self.floor = 0;
-        std::iter::from_fn(|| self.woken.pop()).for_each(|goal| strand.push_front(goal));
-        strand
-    }
-
-    /// Every strand, the main one first.
-    fn strands(&mut self) -> impl Iterator<Item = &mut Strand> {
-        self.interrupted.iter_mut().chain([&mut self.stack]).chain(&mut self.aside)
-    }
-}
 
 /// The goals that can run.
 #[repr(C)]
@@ -75,13 +23,15 @@ pub(crate) struct Ready {
     schedule: Schedule,
     /// Whether a goal runs for as long as it can, and not for a turn.
     pub(crate) is_plain: bool,
-    /// Whether the schedule is plain and the running strand is empty or yields, so that woken goals
-    /// are next.
+    /// Whether the schedule is plain and the last goal was a woken one that left nothing unfinished,
+    /// so that woken goals are next.
     is_in_order: bool,
-
-    side_turns: u64,
-    /// How many more of the main strand's oldest goals this side turn may take.
-    overdue: usize,
+    /// Whether a woken goal has come up in its order since this was last asked.
+    has_reached_woken: bool,
+    /// The number of the present time slice.
+    pub(super) slice: u64,
+    /// The last slice in which the stack was empty, so that the goals behind it could move up.
+    pub(super) moved_up_in: u64,
     /// Whether the call at which the running turn ends goes to the back of the queue.
     displaces_call: bool,
     random: u64,
@@ -97,9 +47,9 @@ impl Ready {
             schedule,
             is_plain: matches!(schedule, Schedule::Fair | Schedule::Depth),
             is_in_order: false,
-
-            side_turns: 0,
-            overdue: 0,
+            has_reached_woken: false,
+            slice: 0,
+            moved_up_in: 0,
             displaces_call: false,
             random: match schedule {
                 Schedule::Random(seed) => seed,
@@ -119,6 +69,20 @@ impl Ready {
     pub(crate) fn push(&mut self, goal: Goal) -> bool {
         self.level_of(goal).woken.push(goal);
         goal.context().priority() > self.priority
+    }
+
+    /// Makes `woken` ready in the place that `waiter` has kept, or else as any woken goal. Returns
+    /// whether it outranks the running one.
+    pub(crate) fn push_in_place(&mut self, waiter: Goal, woken: Goal) -> bool {
+        let place = waiter.place();
+        waiter.set_place(None);
+        if let Some((place, early)) = place.zip(self.level_of(woken).early.as_mut())
+            && early.places.wake(place, waiter, woken)
+        {
+            early.stirred.push(place);
+            return woken.context().priority() > self.priority;
+        }
+        self.push(woken)
     }
 
     /// Adds the goals that the last one left unfinished, so that they run in this order.
@@ -144,19 +108,17 @@ impl Ready {
     pub(crate) fn reschedule(&mut self, schedule: Schedule, is_stepped: bool) {
         let fresh = Ready::new(schedule);
         (self.is_plain, self.is_in_order) = (fresh.is_plain && !is_stepped, false);
+        self.levels().for_each(Level::forget_places);
         if std::mem::replace(&mut self.schedule, schedule) != schedule {
             (self.random, self.displaces_call) = (fresh.random, false);
-            for level in self.levels() {
-                let goals: Vec<Goal> =
-                    level.strands().flat_map(|strand| strand.drain(..).rev()).collect();
-                goals.into_iter().for_each(|goal| level.woken.push(goal));
-                (level.aside, level.interrupted, level.floor) = Default::default();
+            for Level { stack, woken, .. } in self.levels() {
+                stack.drain(..).rev().for_each(|goal| woken.push(goal));
             }
         }
     }
 
     /// Every level, the running one last.
-    fn levels(&mut self) -> impl Iterator<Item = &mut Level> {
+    pub(super) fn levels(&mut self) -> impl Iterator<Item = &mut Level> {
         self.others.values_mut().map(Box::as_mut).chain([&mut self.current])
     }
 
@@ -181,37 +143,34 @@ impl Ready {
         if let Schedule::Random(_) = self.schedule {
             return self.pop_at_random();
         }
-        loop {
-            let level = &mut self.current;
-            let woken = if level.stack.len() <= level.floor { level.woken.pop() } else { None };
-            if woken.is_none() && level.stack.len() <= level.floor {
-                level.floor = 0;
-            }
-            let next = woken.or_else(|| level.stack.pop_back());
-            self.is_in_order = self.is_plain && level.stack.len() <= level.floor;
-            let is_last = next.is_some() || (level.aside.is_empty() && level.interrupted.is_none());
-            if is_last || !(self.take_up_strand() || self.take_up_oldest() || self.give_way()) {
-                return next;
-            }
+        self.is_in_order = false;
+        if let Some(goal) = self.current.stack.pop_back() {
+            return Some(goal);
         }
+        self.moved_up_in = self.slice;
+        if let Some(goal) = self.current.pop_placed() {
+            return Some(goal);
+        }
+        // Every goal that was ahead of the woken ones has run, so no turn is owed for the present.
+        self.current.owed_from = self.slice + 2;
+        (self.is_in_order, self.has_reached_woken) = (self.is_plain, true);
+        self.current.woken.pop()
     }
 
-    /// Makes the first strand that was set aside the running one, which must be empty.
-    fn take_up_strand(&mut self) -> bool {
-        self.current.aside.pop_front().map(|strand| self.current.stack = strand).is_some()
+    pub(super) fn start_slice(&mut self) {
+        self.slice += 1;
+        self.leave_order();
     }
 
-    /// Moves the main strand's oldest goal to the running one, if the side turn still owes one.
-    fn take_up_oldest(&mut self) -> bool {
-        let oldest = self
-            .current
-            .interrupted
-            .as_mut()
-            .filter(|_| self.overdue > 0)
-            .and_then(Strand::pop_front);
-        self.overdue -= usize::from(oldest.is_some());
-        self.current.stack.extend(oldest);
-        oldest.is_some()
+    /// Whether the woken goals have come up in their order since this was last asked.
+    pub(super) fn take_has_reached_woken(&mut self) -> bool {
+        self.leave_order();
+        std::mem::take(&mut self.has_reached_woken)
+    }
+
+    /// Makes the next goal be chosen by [`Ready::pop`].
+    pub(super) fn leave_order(&mut self) {
+        self.is_in_order = false;
     }
 
     /// Mostly one of the newest, since a choice among all would widen a search tree without end.
@@ -232,7 +191,7 @@ impl Ready {
             if !level.is_empty() {
                 self.others.insert(self.priority, level);
             } else if self.spare.len() < MAX_SPARE_LEVELS {
-                (level.floor, level.interrupted) = (0, None);
+                (level.early, level.owed_from) = (None, 0);
                 self.spare.push(level);
             }
             self.priority = priority;
@@ -241,78 +200,9 @@ impl Ready {
         !self.current.is_empty()
     }
 
-    pub(crate) fn is_in_side_turn(&self) -> bool {
-        self.current.interrupted.is_some()
-    }
-
     /// Whether the schedule is the fair one, and goals are not being stepped.
     pub(crate) fn is_fair(&self) -> bool {
         self.is_plain && self.schedule == Schedule::Fair
-    }
-
-    /// Whether woken goals stand behind the running strand, under the fair schedule.
-    pub(crate) fn keeps_woken_goals_waiting(&self) -> bool {
-        self.is_fair() && !self.current.stack.is_empty() && !self.current.woken.is_empty()
-    }
-
-    /// Makes the running strand yield: it goes on once the woken goals, and all that they make and
-    /// wake in turn, have run.
-    pub(crate) fn start_yielding(&mut self) {
-        self.current.floor = self.current.stack.len();
-    }
-
-    pub(crate) fn is_yielding(&self) -> bool {
-        self.current.floor > 0
-    }
-
-    /// Goes on with the strand that yields. What has run meanwhile is put behind the woken goals.
-    pub(crate) fn stop_yielding(&mut self) {
-        let Level { woken, stack, floor, .. } = &mut self.current;
-        stack
-            .drain(std::mem::take(floor).min(stack.len())..)
-            .rev()
-            .for_each(|goal| woken.push(goal));
-        self.is_in_order = false;
-    }
-
-    /// Whether the running strand has any other to give way to.
-    pub(crate) fn has_rival(&self) -> bool {
-        self.is_in_side_turn() || !self.current.aside.is_empty()
-    }
-
-    /// Interrupts the main strand, under the fair schedule. The woken goals go first if the turn is
-    /// for the sake of consumers, and otherwise each source of goals does in turn.
-    pub(crate) fn start_side_turn(&mut self, is_for_consumers: bool) {
-        if self.schedule != Schedule::Fair || self.is_in_side_turn() {
-            return;
-        }
-        self.side_turns += u64::from(!is_for_consumers);
-        let source = if is_for_consumers { 0 } else { self.side_turns % 3 };
-        let level = &mut self.current;
-        let main =
-            if source == 0 { std::mem::take(&mut level.stack) } else { level.take_running() };
-        let older = main.len().saturating_sub(1);
-        self.overdue =
-            if is_for_consumers && older <= MAX_STAGES { older } else { older.div_ceil(4) };
-        (level.interrupted, level.floor) = (Some(main), 0);
-        self.is_in_order = false;
-        if source == 1 {
-            self.take_up_oldest();
-        }
-    }
-
-    /// Sets the running strand aside, and goes back to the main one if that was interrupted.
-    /// Returns whether it was.
-    pub(crate) fn give_way(&mut self) -> bool {
-        let level = &mut self.current;
-        let mut running = level.take_running();
-        // Its oldest goal too needs a turn some time, even if its newest never ends.
-        let splits =
-            running.len() > 1 && level.interrupted.is_some() && self.side_turns.is_multiple_of(4);
-        let oldest = running.drain(..usize::from(splits)).collect();
-        level.aside.extend([running, oldest].into_iter().filter(|strand| !strand.is_empty()));
-        self.is_in_order = false;
-        level.interrupted.take().map(|main| level.stack = main).is_some()
     }
 
     /// The reductions that the next goal may make, if the schedule limits them.
@@ -335,43 +225,30 @@ impl Ready {
 
     /// Every ready goal.
     pub(crate) fn goals(&mut self) -> impl Iterator<Item = &mut Goal> {
-        self.levels().flat_map(|Level { woken, stack, aside, interrupted, .. }| {
-            let waiting = aside.iter_mut().rev().chain(interrupted).flatten();
-            waiting.chain(woken.goals().iter_mut().rev()).chain(stack)
-        })
+        self.levels().flat_map(Level::goals)
     }
 
-    /// The number of goals of the running priority, counting one for each strand that is set aside.
-    pub(crate) fn len(&mut self) -> usize {
-        let Level { woken, stack, aside, interrupted, .. } = &mut self.current;
-        woken.goals().len()
-            + stack.len()
-            + aside.len()
-            + interrupted.as_ref().map_or(0, Strand::len)
+    /// Follows the waiting goals that have places through a collection, once all else is traced.
+    pub(crate) fn follow_waiting(&mut self, copier: &Copier) {
+        let levels = self.levels().filter_map(|level| level.early.as_mut());
+        levels.for_each(|early| early.places.follow_waiting(copier));
+    }
+
+    /// The number of goals of the running priority.
+    pub(crate) fn len(&self) -> usize {
+        self.current.len()
     }
 
     /// Takes the oldest unfinished goal of the running priority that passes a test.
-    pub(crate) fn take_oldest(&mut self, mut test: impl FnMut(Goal) -> bool) -> Option<Goal> {
-        const MAX_TESTS: usize = 1024;
-        let mut tests = 0..MAX_TESTS;
-        let taken = self.current.strands().take(MAX_TESTS).find_map(|strand| {
-            strand.remove(strand.iter().zip(&mut tests).position(|(&goal, _)| test(goal))?)
-        })?;
-        self.current.aside.retain(|strand| !strand.is_empty());
-        self.current.floor = self.current.floor.min(self.current.stack.len());
-        Some(taken)
+    pub(crate) fn take_oldest(&mut self, test: impl FnMut(Goal) -> bool) -> Option<Goal> {
+        const MAX_TRIES: usize = 1024;
+        self.current.take_last(MAX_TRIES, test)
     }
 
     /// Drops the goals that fail a test.
     pub(crate) fn retain(&mut self, keep: impl Fn(Goal) -> bool) {
-        for level in self.levels() {
-            level.floor = 0;
-            level.woken.retain(&keep);
-            level.strands().for_each(|strand| strand.retain(|&goal| keep(goal)));
-            level.aside.retain(|strand| !strand.is_empty());
-        }
+        self.levels().for_each(|level| level.retain(&keep));
         self.others.retain(|_, level| !level.is_empty());
-        self.is_in_order = false;
     }
 
     /// A pseudo-random number below `bound`, by SplitMix64.

@@ -1,147 +1,278 @@
-//! When the running strand gives way to other goals, under the fair schedule.
+//! When the fair schedule runs goals out of turn, and who pays. It keeps three promises.
 //!
-//! A side turn starts after a time slice, so that every goal runs, and when live data grows fast,
-//! so that consumers catch up. A strand yields to the woken goals before a collection, so that what
-//! they consume need not be copied, and when goals keep starting to wait, so that they get what they
-//! wait for. Yielding takes from the strand's own time slice, and so starves nothing else.
+//! 1. **Every ready goal runs.** After each time slice the goals that have been ready longest get a
+//!    turn, and a goal that the outside world wakes gets one at once.
+//! 2. **That costs little.** A goal that runs early keeps its [place](super::places), and turns get
+//!    a fixed share of the time and of the memory.
+//! 3. **A producer does not fill the heap while its consumer is ready.** Woken goals get a turn
+//!    before the nursery is collected, and [`super::backlog`] finds the consumers that lag.
 
+use std::time::Instant;
+
+use super::fuel::SLICE;
+use super::level::Early;
+use super::places::Place;
+use super::turn::{Occasion, Turn};
+use crate::goal::{Goal, flag};
+use crate::layout::WORD_BYTES;
 use crate::machine::Machine;
 
-/// A strand gives way when it has added this many goals.
-const PILE: u32 = 256;
-/// A strand yields each time that so many more goals have started to wait. The interval grows to
-/// the larger figure while that does no good, and starts there, so a small program is left alone.
-const FEW_WAITERS: u32 = 8;
-const MANY_WAITERS: u32 = 1024;
+/// The budget of a turn for fairness or for news, in reductions.
+const SHARE: i64 = SLICE / 8;
+/// The budget of a turn before a collection is a slice, or this for each word of the nursery.
+const REDUCTIONS_PER_YOUNG_WORD: i64 = 8;
+/// After a turn that may have been in vain, the goals in order get this many times as long.
+const PAYBACK: u32 = 4;
+/// What goals that have run early may hold, beside a quarter of the live data.
+const EARLY_BYTES: u64 = 512 << 10;
+/// What they may hold more for each slice in which the running goal shows no sign of ending.
+const EARLY_BYTES_PER_SLICE: u64 = 8 << 10;
+/// While they hold more, a turn for fairness is one reduction, and comes once in so many slices.
+const SLICES_PER_SPARSE_TURN: u64 = 8;
 
-/// Counts the goal records that start to wait for the first time.
-pub(crate) struct Watch {
-    /// The lowest count of goals that was seen in the running strand's turn.
-    goals_before: i64,
-    /// How many more may start to wait before the scheduler looks for a pile-up.
-    until_check: u32,
-    /// How many more before the strand yields, and how many that was at first.
-    until_yield: u32,
-    interval: u32,
-    /// The counts of goals and of suspensions when the strand began to yield.
-    goals_at_yield: i64,
-    suspensions_at_yield: u64,
-    /// Whether goals piled up the last time that it did.
-    has_yielded_in_vain: bool,
-    /// Whether it lost the end of the last slice by yielding, so that this one is its own.
-    is_owed_slice: bool,
+/// The accounts of the turns.
+#[derive(Default)]
+pub(crate) struct Turns {
+    /// The place of the running goal, if it runs out of turn.
+    running: Option<Place>,
+    /// The goals that the outside world has woken, and that no turn has taken on yet.
+    news: Vec<Goal>,
+    /// What turns have allocated since the last collection.
+    allocated_bytes: u64,
+    /// An upper bound on how much of the live data turns have made.
+    early_bytes: u64,
+    /// The reduction count before which a full nursery starts no turn.
+    nursery_again_at: i64,
+    /// How many goals had places or were woken when the last such turn began.
+    goals_before: usize,
+    /// Whether it left more. Goals that only pass a stream on do not get ahead of their producer.
+    leaves_more_goals: bool,
 }
 
-impl Default for Watch {
-    fn default() -> Watch {
-        Watch {
-            goals_before: 0,
-            until_check: 0,
-            until_yield: MANY_WAITERS,
-            interval: MANY_WAITERS,
-            goals_at_yield: 0,
-            suspensions_at_yield: 0,
-            has_yielded_in_vain: false,
-            is_owed_slice: false,
-        }
-    }
-}
-
-impl Watch {
-    fn start(&mut self, goals: i64) {
-        (self.goals_before, self.until_check) = (goals, PILE);
-    }
-
-    /// Whether goals have piled up since the watch began. It goes on if they have not.
-    fn has_piled_up(&mut self, goals: i64) -> bool {
-        self.until_check = PILE;
-        self.goals_before = self.goals_before.min(goals);
-        goals - self.goals_before >= i64::from(PILE)
+impl Turns {
+    /// Whether the running goal runs out of turn.
+    #[inline(always)]
+    pub(crate) fn is_goal_early(&self) -> bool {
+        self.running.is_some()
     }
 }
 
 impl Machine {
-    /// Notes that a record has started to wait, and unwinds the stack if others may be due a turn.
-    /// Only unwinding shows who is woken, since a call holds its results back until it returns.
-    #[inline]
-    pub(crate) fn count_new_waiter(&mut self) {
-        let watch = &mut self.watch;
-        watch.until_check = watch.until_check.saturating_sub(1);
-        watch.until_yield = watch.until_yield.saturating_sub(1);
-        if watch.until_check == 0 && self.ready.has_rival()
-            || watch.until_yield == 0 && self.ready.is_fair()
-        {
+    /// Starts a turn for fairness if one is owed, and returns whether any turn is in progress.
+    #[inline(always)]
+    pub(super) fn is_in_turn(&mut self) -> bool {
+        if self.ready.slice >= self.ready.current.owed_from {
+            self.start_fair_turn();
+        }
+        !self.ready.current.turns().is_empty()
+    }
+
+    fn start_fair_turn(&mut self) {
+        let slice = self.ready.slice;
+        if self.ready.current.owed_from == 0 || !self.ready.is_fair() || self.ready.len() < 2 {
+            self.ready.current.owed_from = slice + 2;
+            return;
+        }
+        let (room, is_relieving) = (self.room_for_early_goals(), self.is_relieving());
+        let level = &mut self.ready.current;
+        level.owed_from = slice + if room == 0 { SLICES_PER_SPARSE_TURN } else { 1 };
+        if level.early().fair_again_at.is_none_or(|time| Instant::now() >= time) {
+            let early = level.early();
+            early.engaged = early.turns.iter().flat_map(Turn::places).collect();
+            // The goal whose time has come may be a producer too.
+            let budget = if room == 0 || is_relieving { 1 } else { SHARE };
+            self.start_turn(Turn::new(Occasion::Fairness, budget, room.max(1)), []);
+        }
+    }
+
+    /// Asks the devices what has come. A goal may be running.
+    pub(super) fn hear_news(&mut self) {
+        let known = self.ready.current.woken.len();
+        self.poll_devices(false);
+        if self.ready.is_fair() && self.ready.current.woken.len() > known {
+            self.turns.news.extend(self.ready.current.woken.take_after(known));
             self.unwind();
         }
     }
 
-    /// Collects if that is due, and starts or ends a side turn if that is.
-    pub(super) fn collect_and_take_turns(&mut self, is_slice_over: bool) {
-        let may_yield = !self.cut_yield_short(is_slice_over)
-            && !self.watch.is_owed_slice
-            && self.ready.keeps_woken_goals_waiting();
-        let watch = &mut self.watch;
-        let is_due = watch.until_yield == 0;
-        if is_due {
-            let does_good = may_yield && !std::mem::take(&mut watch.has_yielded_in_vain);
-            watch.interval =
-                if does_good { FEW_WAITERS } else { MANY_WAITERS.min(2 * watch.interval) };
-            watch.until_yield = watch.interval;
+    /// Starts a turn for the goals that [`Machine::hear_news`] has found. No goal may be running.
+    pub(super) fn start_turn_for_news(&mut self) {
+        if !self.turns.news.is_empty() {
+            let places = &mut self.ready.current.early().places;
+            let news: Vec<Place> =
+                self.turns.news.drain(..).map(|it| places.add_last(it)).collect();
+            self.start_turn(Turn::new(Occasion::News, SHARE, u64::MAX), news);
         }
-        let is_postponed = may_yield
-            && !is_slice_over
-            && self.heap.wants_collection()
-            && !self.is_collection_requested()
-            && self.heap.postpone_collection();
-        if may_yield && (is_due || is_postponed) {
-            if !self.ready.is_yielding() {
-                self.watch.goals_at_yield = self.shoens.goals();
-                self.watch.suspensions_at_yield = self.suspensions;
+    }
+
+    /// Puts off the collection of a full nursery, if the goal that has been running all the while
+    /// has woken others, and starts a turn for those. Returns whether the collection is put off.
+    pub(super) fn let_consumers_go_first(&mut self) -> bool {
+        let (is_stalled, room) =
+            (!self.ready.take_has_reached_woken(), self.room_for_early_goals());
+        self.backlog.is_stalled = is_stalled;
+        let level = &self.ready.current;
+        let has_stirred = level.early.as_ref().is_some_and(|early| !early.stirred.is_empty());
+        let has_woken = has_stirred || !level.woken.is_empty();
+        let is_worthwhile = match level.turns().last() {
+            // What a holder makes stays young for longer in any case, so the next goal can reuse it.
+            Some(turn) => turn.occasion == Occasion::Backlog,
+            None => {
+                self.ready.is_fair()
+                    && is_stalled
+                    && has_woken
+                    && (room > 0 || !self.turns.leaves_more_goals)
+                    && self.fuel.reductions() >= self.turns.nursery_again_at
             }
-            self.ready.start_yielding();
+        };
+        let is_put_off = is_worthwhile && self.heap.postpone_collection();
+        if is_put_off && has_woken {
+            self.turns.goals_before = self.ready.current.woken.len();
+            let early = self.ready.current.early();
+            self.turns.goals_before += early.places.len();
+            let stirred = std::mem::take(&mut early.stirred);
+            let words = (self.heap.young_bytes() / WORD_BYTES as u64) as i64;
+            let budget = self.backlog.stretch(SLICE.max(REDUCTIONS_PER_YOUNG_WORD * words));
+            self.start_turn(Turn::new(Occasion::FullNursery, budget, room + EARLY_BYTES), stirred);
         }
-        if !is_postponed {
-            self.collect_if_due(is_slice_over);
-            self.take_turns(is_slice_over);
+        is_put_off
+    }
+
+    fn start_turn(&mut self, turn: Turn, places: impl IntoIterator<Item = Place>) {
+        self.ready.leave_order();
+        self.ready.current.early().start(turn, places);
+    }
+
+    /// Runs the next goal of the turn in progress, or ends the turn.
+    pub(super) fn continue_turn(&mut self) {
+        let Some((goal, place, reductions)) = self.next_in_turn() else { return self.end_turn() };
+        let (known, suspensions) = (self.ready.current.woken.len(), self.suspensions);
+        let (start, allocated) = (Instant::now(), self.heap.allocated_bytes());
+        self.fuel.turn_end = self.fuel.reductions() + reductions;
+        if goal.context() == self.admitted || self.admit(goal) {
+            self.grant_fuel();
+            // Compiled code must not wait again in this record, or the new goal would get no place.
+            goal.set(if goal.code().entry != 0 { flag::SEVERAL_HOOKS } else { 0 });
+            self.turns.running = Some(place);
+            self.run_goal(goal);
+            self.turns.running = None;
+            self.glance_at_clock();
+        }
+        let made = reductions - (self.fuel.turn_end - self.fuel.reductions());
+        self.fuel.turn_end = i64::MAX;
+        let allocated = self.heap.allocated_bytes() - allocated;
+
+        let woken = self.ready.current.place_woken_after(known);
+        let Early { places, stirred, turns, .. } = self.ready.current.early();
+        let priority = goal.context().priority();
+        let unfinished = self.deferred.extract_if(.., |it| it.context().priority() == priority);
+        let unfinished: Vec<Place> = unfinished.map(|it| places.add_before(place, it)).collect();
+        // Before a collection, the woken goals may get a turn of their own.
+        let successor = places.woken_after(place).filter(|_| !self.heap.wants_collection());
+        stirred.retain(|&it| Some(it) != successor);
+        places.remove(place);
+        if let Some(turn) = turns.last_mut() {
+            // A turn for a backlog answers for its memory itself.
+            self.turns.allocated_bytes +=
+                if turn.occasion == Occasion::Backlog { 0 } else { allocated };
+            turn.allocated_bytes += allocated;
+            turn.pay(made);
+            turn.pay_for_places(1 + unfinished.len());
+            turn.time += start.elapsed();
+            turn.continue_strand(unfinished.into_iter().chain(successor));
+            stirred.extend(woken);
+            // A goal that goes on past several that wait has got ahead of what they need.
+            if self.suspensions - suspensions > 2 {
+                turn.call_up_reserve();
+            }
         }
     }
 
-    /// Goes back to a strand that yields, if goals are piling up meanwhile or have spent the rest of
-    /// its slice waking each other. A slow consumer, which seldom waits, is left to catch up.
-    fn cut_yield_short(&mut self, is_slice_over: bool) -> bool {
-        let (watch, is_yielding) = (&mut self.watch, self.ready.is_yielding());
-        if is_slice_over {
-            watch.is_owed_slice = is_yielding
-                && self.suspensions - watch.suspensions_at_yield >= u64::from(MANY_WAITERS);
+    fn next_in_turn(&mut self) -> Option<(Goal, Place, i64)> {
+        let level = &mut self.ready.current;
+        loop {
+            let Early { places, turns, stirred, .. } = level.early();
+            let turn = turns.last_mut().filter(|turn| !turn.is_spent())?;
+            turn.add_strands(stirred.drain(..));
+            if let Some(next) = turn.next(places) {
+                return Some(next);
+            }
+            let more = match turn.occasion {
+                Occasion::Fairness => level.overdue()?,
+                Occasion::FullNursery => level.place_woken()?,
+                Occasion::News | Occasion::Backlog => return None,
+            };
+            level.early().turns.last_mut()?.add_strands([more]);
         }
-        let has_piled_up = self.shoens.goals() - watch.goals_at_yield >= i64::from(PILE);
-        let is_cut = is_yielding && (watch.is_owed_slice || has_piled_up);
-        if is_cut {
-            watch.has_yielded_in_vain = true;
-            self.ready.stop_yielding();
-        }
-        is_cut
     }
 
-    /// Starts a side turn after a time slice, or when the main strand is filling the heap with what a
-    /// consumer may be waiting for. A strand gives way after its slice, or when goals pile up in it, and a
-    /// side turn also when it fills the heap itself.
-    fn take_turns(&mut self, is_slice_over: bool) {
-        let is_filling_heap = self.heap.take_growth_alarm() && !self.ready.is_yielding();
-        let has_piled_up = self.watch.has_piled_up(self.shoens.goals()) && self.ready.has_rival();
-        if self.ready.is_in_side_turn() && (is_slice_over || has_piled_up) {
-            self.ready.give_way();
-            self.fuel.start_main_slice(has_piled_up);
-        } else if has_piled_up || (is_filling_heap && self.ready.is_in_side_turn()) {
-            self.ready.give_way();
-        } else if !self.ready.is_in_side_turn()
-            && (is_slice_over || (is_filling_heap && !self.fuel.is_backing_off()))
-        {
-            self.ready.start_side_turn(!is_slice_over);
-            self.fuel.start_side_slice(!is_slice_over);
+    fn end_turn(&mut self) {
+        let early = self.ready.current.early();
+        let Some(turn) = early.turns.pop() else { return };
+        match turn.occasion {
+            Occasion::Fairness => early.fair_again_at = Some(Instant::now() + PAYBACK * turn.time),
+            Occasion::FullNursery => {
+                // Goals that have come to rest have done what they would have had to do later.
+                let loss = if turn.is_spent() { turn.spent } else { turn.spent_on_places };
+                self.turns.nursery_again_at = self.fuel.reductions() + i64::from(PAYBACK) * loss;
+                self.turns.leaves_more_goals = early.places.len() > self.turns.goals_before;
+                self.heap.end_postponement();
+            }
+            Occasion::Backlog => {
+                self.heap.end_postponement();
+                self.backlog.end_turn(turn.is_spent());
+                if !turn.is_spent() {
+                    self.ready.current.owed_from = self.ready.slice.max(1);
+                    (self.turns.nursery_again_at, self.turns.leaves_more_goals) = (0, false);
+                }
+            }
+            Occasion::News => {}
+        }
+    }
+
+    /// Gives a goal that is about to wait a place, just before that of the goal that made it.
+    #[inline(never)]
+    pub(crate) fn keep_place_for(&mut self, goal: Goal) {
+        let Early { places, turns, .. } = self.ready.current.early();
+        let Some((maker, turn)) = self.turns.running.zip(turns.last_mut()) else { return };
+        // A merger runs as soon as it is woken, wherever it stands.
+        if !goal.has(flag::MERGER) {
+            places.add_waiting_before(maker, goal);
+        }
+        turn.pay_for_places(1);
+        if turn.is_spent() {
+            self.unwind();
+        }
+    }
+
+    /// How much of what survives the next collection may do so only because goals have run early. While
+    /// consumers are catching up, that is all of it.
+    pub(crate) fn transient_bytes(&self) -> u64 {
+        let consumes =
+            |turn: &Turn| matches!(turn.occasion, Occasion::FullNursery | Occasion::Backlog);
+        if self.ready.current.turns().iter().any(consumes) {
+            u64::MAX
         } else {
-            return;
+            self.turns.allocated_bytes
         }
-        self.watch.start(self.shoens.goals());
+    }
+
+    /// Charges the turns with their part of what has survived a collection.
+    pub(crate) fn charge_turns(&mut self, survivor_bytes: u64) {
+        let bytes = survivor_bytes.min(std::mem::take(&mut self.turns.allocated_bytes));
+        self.turns.early_bytes = (self.turns.early_bytes + bytes).min(self.heap.used_bytes());
+        let turns = self.ready.current.early.as_mut().map(|early| &mut early.turns);
+        if let Some(turn) = turns.and_then(|turns| turns.last_mut()) {
+            turn.pay_for_survivors(survivor_bytes);
+        }
+        if self.ready.levels().all(|level| level.early.is_none()) {
+            self.turns.early_bytes = 0;
+        }
+    }
+
+    /// How much more memory the goals that run early may come to hold.
+    fn room_for_early_goals(&self) -> u64 {
+        let patience = EARLY_BYTES_PER_SLICE * (self.ready.slice - self.ready.moved_up_in);
+        (EARLY_BYTES + self.heap.live_bytes() / 4 + patience).saturating_sub(self.turns.early_bytes)
     }
 }

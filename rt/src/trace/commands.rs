@@ -129,7 +129,7 @@ impl Machine {
             }
             ("<<" | ">>" | "><", _) => {
                 self.set_schedule(schedule(name, operands)?);
-                self.start_turn();
+                self.limit_next_goal();
                 return Ok(());
             }
             ("w", _) => return set_limits(printer, operands),

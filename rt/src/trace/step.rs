@@ -84,7 +84,9 @@ impl Machine {
         let woken = self.reduce_once(goal);
 
         let (context, made) = (self.context, self.deferred.split_off(deferred));
-        let suspended = self.waiters.young[listed..].to_vec();
+        let mut suspended = self.waiters.young[listed..].to_vec();
+        suspended
+            .retain(|goal| !goal.has(flag::DAEMON) || goal.has(flag::SHELTER) && is_users(*goal));
         made.iter().chain(&suspended).for_each(|&child| self.inherit(goal, marks, child));
         let (mut calls, spawned): (Vec<Goal>, _) =
             made.into_iter().partition(|child| child.context() == context);
