@@ -156,7 +156,10 @@ impl Machine {
     /// Starts a turn for the holders if the major collection that has just ended calls for one.
     /// Returns whether one is under way that could bring the live data under the heap's limit.
     pub(crate) fn relieve_backlog(&mut self) -> bool {
-        let holders = std::mem::take(&mut self.backlog.holders);
+        let mut holders = std::mem::take(&mut self.backlog.holders);
+        // One that holds far less than the others may well be a producer.
+        let mean_bytes = holders.values().sum::<u64>() / holders.len().max(1) as u64;
+        holders.retain(|_, bytes| *bytes >= mean_bytes / 4);
         let (live_bytes, is_urgent) = (self.heap.live_bytes(), self.heap.is_over_limit());
         let now = Survey::of(&holders, &self.ready.current, live_bytes);
         if self.is_relieving() {

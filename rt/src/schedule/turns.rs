@@ -81,7 +81,8 @@ impl Machine {
             early.engaged = early.turns.iter().flat_map(Turn::places).collect();
             // The goal whose time has come may be a producer too.
             let budget = if room == 0 || is_relieving { 1 } else { SHARE };
-            self.start_turn(Turn::new(Occasion::Fairness, budget, room.max(1)), []);
+            let overdue = level.overdue();
+            self.start_turn(Turn::new(Occasion::Fairness, budget, room.max(1)), overdue);
         }
     }
 
@@ -146,7 +147,7 @@ impl Machine {
     /// Runs the next goal of the turn in progress, or ends the turn.
     pub(super) fn continue_turn(&mut self) {
         let Some((goal, place, reductions)) = self.next_in_turn() else { return self.end_turn() };
-        let (known, suspensions) = (self.ready.current.woken.len(), self.suspensions);
+        let known = self.ready.current.woken.len();
         let (start, allocated) = (Instant::now(), self.heap.allocated_bytes());
         self.fuel.turn_end = self.fuel.reductions() + reductions;
         if goal.context() == self.admitted || self.admit(goal) {
@@ -176,16 +177,10 @@ impl Machine {
             self.turns.allocated_bytes +=
                 if turn.occasion == Occasion::Backlog { 0 } else { allocated };
             turn.allocated_bytes += allocated;
-            turn.pay(made);
-            turn.pay_for_places(1 + unfinished.len());
             turn.time += start.elapsed();
-            turn.continue_strand(unfinished.into_iter().chain(successor));
-            stirred.extend(woken);
-            // A goal that goes on past several that wait has got ahead of what they need.
-            if self.suspensions - suspensions > 2 {
-                turn.call_up_reserve();
-            }
+            turn.note_return(made, &unfinished, successor);
         }
+        stirred.extend(woken);
     }
 
     fn next_in_turn(&mut self) -> Option<(Goal, Place, i64)> {
@@ -209,6 +204,8 @@ impl Machine {
     fn end_turn(&mut self) {
         let early = self.ready.current.early();
         let Some(turn) = early.turns.pop() else { return };
+        // What it has woken last is not to be paid for by another.
+        early.stirred.clear();
         match turn.occasion {
             Occasion::Fairness => early.fair_again_at = Some(Instant::now() + PAYBACK * turn.time),
             Occasion::FullNursery => {
@@ -239,8 +236,7 @@ impl Machine {
         if !goal.has(flag::MERGER) {
             places.add_waiting_before(maker, goal);
         }
-        turn.pay_for_places(1);
-        if turn.is_spent() {
+        if turn.note_waiter() {
             self.unwind();
         }
     }
@@ -273,6 +269,8 @@ impl Machine {
     /// How much more memory the goals that run early may come to hold.
     fn room_for_early_goals(&self) -> u64 {
         let patience = EARLY_BYTES_PER_SLICE * (self.ready.slice - self.ready.moved_up_in);
-        (EARLY_BYTES + self.heap.live_bytes() / 4 + patience).saturating_sub(self.turns.early_bytes)
+        let allowance = EARLY_BYTES + self.heap.live_bytes() / 4 + patience;
+        let free = self.heap.max_bytes().saturating_sub(self.heap.live_bytes());
+        allowance.saturating_sub(self.turns.early_bytes).min(free / 4)
     }
 }
