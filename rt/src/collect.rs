@@ -1,5 +1,6 @@
 //! Runs a collection: decides on its kind, supplies the machine's roots and acts on what it finds.
 
+use crate::exception::DEADLOCK_TAG;
 use crate::goal::Goal;
 use crate::heap::copy::Copier;
 use crate::layout::WORD_BYTES;
@@ -107,7 +108,9 @@ impl Machine {
         if is_major {
             self.judge_suspects(&mut copier);
         }
-        let mut unreachable = self.waiters.sweep(&mut copier, is_major);
+        let must_hear =
+            |goal: Goal| self.shoens.handler(goal.context().shoen(), DEADLOCK_TAG).is_some();
+        let mut unreachable = self.waiters.sweep(&mut copier, is_major, must_hear);
         self.waiters.take_lost_controls().for_each(|id| self.shoens.lose_control(id));
         self.ready.follow_waiting(&copier);
         self.tracer.task.follow(&mut copier);

@@ -85,7 +85,13 @@ impl Waiters {
     }
 
     /// Updates the lists once the roots are traced, and returns the goals that were not reached.
-    pub(crate) fn sweep(&mut self, copier: &mut Copier, is_major: bool) -> Vec<Goal> {
+    /// It leaves out the open mergers that are garbage, unless a Sho-en `must_hear` of them.
+    pub(crate) fn sweep(
+        &mut self,
+        copier: &mut Copier,
+        is_major: bool,
+        must_hear: impl Fn(Goal) -> bool,
+    ) -> Vec<Goal> {
         let mut listed = if is_major { std::mem::take(&mut self.old) } else { Vec::new() };
         listed.append(&mut self.young);
         if is_major {
@@ -107,8 +113,15 @@ impl Waiters {
                 self.old.push(goal);
             }
         }
+        let is_silent = |goal: &mut Goal| is_idle_merger(goal) && !must_hear(*goal);
+        let mut mergers: Vec<Goal> = unreachable.extract_if(.., is_silent).collect();
         self.stuck.iter_mut().chain(&mut unreachable).for_each(|goal| copier.goal(goal));
-        if !daemons.is_empty() {
+        if is_major {
+            copier.drain();
+            // One whose output something else holds may explain why that is stuck.
+            mergers.retain(|&it| copier.survivor(it).is_some() || is_output_reached(it, copier));
+            mergers.iter_mut().for_each(|goal| copier.goal(goal));
+            unreachable.append(&mut mergers);
             copier.drain();
         }
         for daemon in daemons {
@@ -128,6 +141,12 @@ fn is_waiting(goal: Goal) -> bool {
 /// In KLIC a merger is no goal, so an input that is left open is no deadlock by itself.
 fn is_idle_merger(goal: &Goal) -> bool {
     goal.has(flag::MERGER) && !goal.code().semantics().structures_are_vectors
+}
+
+/// Whether a collection has copied the output of a merger, and not the record of this input.
+fn is_output_reached(input: Goal, copier: &Copier) -> bool {
+    let state = input.argument(1);
+    copier.has_copied(state) || copier.has_copied(state.word_at(1))
 }
 
 /// Whether a stuck goal is such a merger, and does not explain why another goal is stuck either.

@@ -142,6 +142,11 @@ impl Copier {
         (self.first_copy.0..self.free.0).step_by(WORD_BYTES).map(|address| Address(address).get())
     }
 
+    /// Whether a term points at something that has been copied.
+    pub(crate) fn has_copied(&self, term: Term) -> bool {
+        term.is_pointer() && self.moves(term.address()) && forwarded(term.address().get()).is_some()
+    }
+
     /// Copies all that the roots so far lead to.
     pub(crate) fn drain(&mut self) {
         // A copy of the state can stay in registers, since no other function is lent it.

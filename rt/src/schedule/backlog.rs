@@ -23,6 +23,7 @@ const LONG_QUEUE: usize = 1 << 10;
 const LEAST_GROWTH_BYTES: u64 = 256 << 10;
 /// The reductions of a turn for each live word. They outweigh the collection that judges it.
 const REDUCTIONS_PER_WORD: u64 = 4;
+const SMALL_HEAP_BYTES: u64 = 8 << 20;
 /// Each turn that does good doubles the length of the next, up to so many times.
 const MAX_SUCCESSES: u32 = 7;
 
@@ -57,6 +58,11 @@ impl Survey {
         }
     }
 
+    /// The reductions that outweigh a major collection.
+    fn collection_cost(&self) -> u64 {
+        REDUCTIONS_PER_WORD * self.live_bytes / WORD_BYTES as u64
+    }
+
     /// Whether the backlog has shrunk, or has moved down a pipeline to a stage that had yet to start.
     /// `first` is the state before the first turn of the series.
     fn is_better_than(&self, before: &Survey, first: &Survey) -> bool {
@@ -72,7 +78,11 @@ impl Survey {
 /// How the last turn has ended, if no collection has been since.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum End {
-    AtRest,
+    /// The holders wait again, after less work than would repay a collection.
+    Brief,
+    /// They wait again, after more.
+    Long,
+    /// It has used up its budget.
     Spent,
 }
 
@@ -93,15 +103,20 @@ pub(crate) struct Backlog {
 }
 
 impl Backlog {
-    pub(super) fn end_turn(&mut self, is_spent: bool) {
-        self.end = Some(if is_spent { End::Spent } else { End::AtRest });
+    pub(super) fn end_turn(&mut self, turn: &Turn) {
+        // A collection of a small heap is worth less work, since it also shrinks the nursery again.
+        let share = if self.known.live_bytes < SMALL_HEAP_BYTES { 32 } else { 2 };
+        self.end = Some(match turn.spent as u64 {
+            _ if turn.is_spent() => End::Spent,
+            spent if spent < self.known.collection_cost() / share => End::Brief,
+            _ => End::Long,
+        });
     }
 
-    /// Whether a collection must show what good a turn has done. If the consumers have come to rest
-    /// and had most of the heap, the next backlog could otherwise grow as large before it was found.
+    /// Whether a collection must show what good a turn has done. After a long turn one is made even
+    /// if the holders wait again, or the next backlog could grow as large before it was found.
     pub(crate) fn wants_collection(&self) -> bool {
-        self.end
-            .is_some_and(|end| end == End::Spent || 2 * self.known.bytes > self.known.live_bytes)
+        self.end.is_some_and(|end| end != End::Brief)
     }
 
     /// Lengthens a turn for consumers, the more the slower they have shown themselves to be.
@@ -117,7 +132,7 @@ impl Backlog {
                 self.known = *now;
                 return did_good;
             }
-            Some(End::AtRest) => self.known.bytes = 0,
+            Some(End::Brief | End::Long) => self.known.bytes = 0,
             None => self.known.bytes = self.known.bytes.min(now.bytes),
         }
         self.first = *now;
@@ -169,14 +184,13 @@ impl Machine {
             for early in self.ready.levels().filter_map(|level| level.early.as_mut()) {
                 early.turns.retain(|turn| turn.occasion != Occasion::Backlog);
             }
-            self.backlog.end_turn(true);
+            self.backlog.end = Some(End::Spent);
         }
         if !self.backlog.calls_for_turn(&now, is_urgent) || holders.is_empty() {
             return false;
         }
 
-        let budget = SLICE.max((REDUCTIONS_PER_WORD * live_bytes / WORD_BYTES as u64) as i64);
-        let budget = self.backlog.stretch(budget);
+        let budget = self.backlog.stretch(SLICE.max(now.collection_cost() as i64));
         self.ready.leave_order();
         for level in self.ready.levels() {
             if level.goals().any(|goal| holders.contains_key(goal)) {

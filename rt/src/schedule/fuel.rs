@@ -168,7 +168,8 @@ impl Machine {
                 self.unwind();
             }
         }
-        if self.fuel.is_interrupted() || self.atoms.is_over_limit() {
+        let has_mail = self.cluster.is_active() && self.must_serve_workers();
+        if has_mail || self.fuel.is_interrupted() || self.atoms.is_over_limit() {
             self.unwind();
         }
         self.hear_news();

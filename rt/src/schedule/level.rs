@@ -73,6 +73,11 @@ impl Level {
         self.early.get_or_insert_default()
     }
 
+    /// Whether goals have been woken in their places, and no turn has taken them on.
+    pub(super) fn has_stirred(&self) -> bool {
+        self.early.as_ref().is_some_and(|early| !early.stirred.is_empty())
+    }
+
     /// The turns that have begun.
     pub(super) fn turns(&self) -> &[Turn] {
         self.early.as_ref().map_or(&[], |early| &early.turns)

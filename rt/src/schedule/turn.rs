@@ -68,7 +68,7 @@ pub(super) struct Turn {
     pub(super) spent: i64,
     /// The part of that which is the price of places.
     pub(super) spent_on_places: i64,
-    /// For how long its goals have run.
+    /// For how long its goals have run, if it is for fairness.
     pub(super) time: Duration,
     /// How much more of what it allocates may survive a collection.
     pub(super) bytes_left: u64,

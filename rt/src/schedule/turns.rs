@@ -9,6 +9,8 @@
 
 use std::time::Instant;
 
+use smallvec::SmallVec;
+
 use super::fuel::SLICE;
 use super::level::Early;
 use super::places::Place;
@@ -29,6 +31,8 @@ const EARLY_BYTES: u64 = 512 << 10;
 const EARLY_BYTES_PER_SLICE: u64 = 8 << 10;
 /// While they hold more, a turn for fairness is one reduction, and comes once in so many slices.
 const SLICES_PER_SPARSE_TURN: u64 = 8;
+/// A turn for fairness waits up to so many slices for the woken goals to have had one of their own.
+const SLICES_FOR_CONSUMERS: u64 = 3;
 
 /// The accounts of the turns.
 #[derive(Default)]
@@ -73,6 +77,11 @@ impl Machine {
             self.ready.current.owed_from = slice + 2;
             return;
         }
+        // Consumers that this turn cut short would miss theirs, before the next collection.
+        let level = &self.ready.current;
+        if level.has_stirred() && slice < level.owed_from + SLICES_FOR_CONSUMERS {
+            return;
+        }
         let (room, is_relieving) = (self.room_for_early_goals(), self.is_relieving());
         let level = &mut self.ready.current;
         level.owed_from = slice + if room == 0 { SLICES_PER_SPARSE_TURN } else { 1 };
@@ -113,8 +122,7 @@ impl Machine {
             (!self.ready.take_has_reached_woken(), self.room_for_early_goals());
         self.backlog.is_stalled = is_stalled;
         let level = &self.ready.current;
-        let has_stirred = level.early.as_ref().is_some_and(|early| !early.stirred.is_empty());
-        let has_woken = has_stirred || !level.woken.is_empty();
+        let has_woken = level.has_stirred() || !level.woken.is_empty();
         let is_worthwhile = match level.turns().last() {
             // What a holder makes stays young for longer in any case, so the next goal can reuse it.
             Some(turn) => turn.occasion == Occasion::Backlog,
@@ -148,7 +156,9 @@ impl Machine {
     pub(super) fn continue_turn(&mut self) {
         let Some((goal, place, reductions)) = self.next_in_turn() else { return self.end_turn() };
         let known = self.ready.current.woken.len();
-        let (start, allocated) = (Instant::now(), self.heap.allocated_bytes());
+        let is_timed =
+            self.ready.current.turns().last().is_some_and(|it| it.occasion == Occasion::Fairness);
+        let (start, allocated) = (is_timed.then(Instant::now), self.heap.allocated_bytes());
         self.fuel.turn_end = self.fuel.reductions() + reductions;
         if goal.context() == self.admitted || self.admit(goal) {
             self.grant_fuel();
@@ -167,7 +177,8 @@ impl Machine {
         let Early { places, stirred, turns, .. } = self.ready.current.early();
         let priority = goal.context().priority();
         let unfinished = self.deferred.extract_if(.., |it| it.context().priority() == priority);
-        let unfinished: Vec<Place> = unfinished.map(|it| places.add_before(place, it)).collect();
+        let unfinished: SmallVec<[Place; 8]> =
+            unfinished.map(|it| places.add_before(place, it)).collect();
         // Before a collection, the woken goals may get a turn of their own.
         let successor = places.woken_after(place).filter(|_| !self.heap.wants_collection());
         stirred.retain(|&it| Some(it) != successor);
@@ -177,7 +188,7 @@ impl Machine {
             self.turns.allocated_bytes +=
                 if turn.occasion == Occasion::Backlog { 0 } else { allocated };
             turn.allocated_bytes += allocated;
-            turn.time += start.elapsed();
+            turn.time += start.map(|start| start.elapsed()).unwrap_or_default();
             turn.note_return(made, &unfinished, successor);
         }
         stirred.extend(woken);
@@ -217,7 +228,7 @@ impl Machine {
             }
             Occasion::Backlog => {
                 self.heap.end_postponement();
-                self.backlog.end_turn(turn.is_spent());
+                self.backlog.end_turn(&turn);
                 if !turn.is_spent() {
                     self.ready.current.owed_from = self.ready.slice.max(1);
                     (self.turns.nursery_again_at, self.turns.leaves_more_goals) = (0, false);
