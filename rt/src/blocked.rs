@@ -4,10 +4,12 @@
 //! | --- | --- |
 //! | [`table`] | Keeps the goals, and finds them by event or by Sho-en |
 //! | [`garbage`] | Reclaims the timers, reads and streams that no live goal can reach |
+//! | [`overflow`] | Aborts the Sho-en for which a buffer has grown too large |
 //! | [`exit`] | Serves the streams of a program that has called `unix:exit` |
 
 mod exit;
 mod garbage;
+mod overflow;
 mod table;
 
 use self::exit::Exit;
@@ -49,6 +51,9 @@ impl Blocked {
 impl Machine {
     /// Sets a goal aside until its wait is over. It may also be run again sooner.
     pub(crate) fn block(&mut self, goal: Goal, mut wait: Wait) {
+        if wait.event == Event::Turn {
+            return self.enqueue(goal);
+        }
         if let Event::Input(descriptor) | Event::Output(descriptor) = wait.event {
             let is_awaited = |event| event == wait.event || self.blocked.table.has(event);
             let [input, output] =
@@ -147,7 +152,7 @@ impl Machine {
     }
 
     /// Sees to it that what closed streams could not yet write is written later.
-    fn plan_delivery(&mut self) {
+    pub(crate) fn plan_delivery(&mut self) {
         if self.blocked.next_delivery.is_none() && self.devices.has_leftovers() {
             self.blocked.next_delivery = Some(Wait::next_retry());
         }

@@ -12,6 +12,7 @@ mod console;
 mod files;
 mod hang_up;
 mod leftovers;
+mod lingering;
 mod opening;
 mod operators;
 mod output;
@@ -53,6 +54,8 @@ use wait::Direction;
 
 /// The result of a call of Unix that failed.
 const FAILURE: i64 = -1;
+/// A buffer may hold as much as the heap, and with a small heap still this.
+const LEAST_BUFFER_LIMIT: u64 = 16 << 20;
 
 /// A machine's connections to the outside world.
 pub struct Devices {
@@ -72,11 +75,11 @@ pub struct Devices {
 }
 
 impl Devices {
-    /// The devices of a program with this command line, its name first.
-    pub fn new(arguments: Vec<Vec<u8>>) -> Devices {
+    /// The devices of a program with this command line, its name first, and this limit on its heap.
+    pub fn new(arguments: Vec<Vec<u8>>, heap_bytes: u64) -> Devices {
         unix::ignore_write_signals();
         Devices {
-            streams: streams::Streams::new(),
+            streams: streams::Streams::new(heap_bytes.max(LEAST_BUFFER_LIMIT) as usize),
             signals: signals::Signals::default(),
             prolog: prolog::Prolog::default(),
             poller: poller::Poller::new(),
@@ -207,6 +210,10 @@ pub fn run(call: &mut Call, op: DeviceOp) -> Outcome {
             Err(Stop::Blocked(wait))
         }
         Halt::Stall(Stall::Failed(reason)) => Err(refusal(call, &reason, Term::NIL)),
+        Halt::Stall(Stall::Overflow(direction)) => {
+            let input = matches!(direction, Direction::In).then(|| call.argument(0));
+            Err(Stop::Wait(call.machine.report_overflow(input)))
+        }
     })
 }
 

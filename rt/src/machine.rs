@@ -139,7 +139,7 @@ impl Machine {
                 slots: [0; MAX_SLOTS],
             },
             heap: Heap::new(region, size_of::<Machine>(), &options)?,
-            devices: Devices::new(arguments),
+            devices: Devices::new(arguments, options.heap_allowance().most_bytes()),
             modules: Modules::default(),
             held: Vec::new(),
             fuel: Fuel::new(&options),

@@ -86,6 +86,7 @@ impl Printer {
             quoted: true,
             max_depth: limits.map(|limits| limits.0),
             max_length: limits.map(|limits| limits.1),
+            max_bytes: usize::MAX,
             variables: VariableStyle::Plain,
             single_floats: semantics.numbers.integer_bits() == 32,
         };

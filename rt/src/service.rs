@@ -9,6 +9,9 @@ use crate::host::Request;
 use crate::machine::Machine;
 use crate::term::{Term, View};
 
+/// How many control messages are carried out before other goals get a turn.
+const CONTROL_BATCH: usize = 1024;
+
 /// The code of every service, and the site of what the runtime unifies by itself.
 pub(crate) static SERVICE: Code = Code {
     entry: 0,
@@ -42,10 +45,12 @@ pub(crate) enum Service {
     Lease,
     /// Stops the program's goals on this worker, since it has called `unix:exit`.
     CloseDown,
+    /// Aborts a Sho-en for which a buffer of the devices has grown too large.
+    Overflow,
 }
 
 impl Service {
-    const ALL: [Service; 7] = [
+    const ALL: [Service; 8] = [
         Service::Control,
         Service::Resume,
         Service::Signal,
@@ -53,6 +58,7 @@ impl Service {
         Service::Pause,
         Service::Lease,
         Service::CloseDown,
+        Service::Overflow,
     ];
 
     /// The Sho-en whose control stream a goal reads, if that is what it does.
@@ -88,6 +94,7 @@ impl Machine {
             Service::Pause => self.ask_host(Request::Progress),
             Service::Lease => self.grant_lease(first),
             Service::CloseDown => self.close_down_worker(),
+            Service::Overflow => self.punish_overflow(first, second),
         }
     }
 
@@ -105,6 +112,7 @@ impl Machine {
     /// Carries out the control messages that have arrived, and waits for more.
     pub(crate) fn read_control(&mut self, mut stream: Term, number: Term) {
         let id = ShoenId(number.as_integer().unwrap_or(0) as u32);
+        let mut served = 0;
         let awaited = loop {
             let (message, rest) = match stream.view() {
                 View::Variable(variable) => break variable,
@@ -134,7 +142,11 @@ impl Machine {
                     message,
                 ));
             }
-            stream = rest;
+            (stream, served) = (rest, served + 1);
+            if served == CONTROL_BATCH {
+                let goal = self.service_goal(Service::Control, stream, number, self.context);
+                return self.enqueue(goal);
+            }
         };
         let goal = self.service_goal(Service::Control, stream, number, self.context);
         self.suspend_daemon(goal, awaited, 0);

@@ -72,7 +72,7 @@ impl Machine {
     }
 
     /// Aborts a Sho-en and returns true, or ends the run if the program has not made that Sho-en.
-    fn punish(&mut self, culprit: ShoenId, cause: &str) -> bool {
+    pub(crate) fn punish(&mut self, culprit: ShoenId, cause: &str) -> bool {
         let goes_on = culprit != ShoenId::ROOT && !self.host.is_job(culprit);
         if goes_on {
             complain(&format!("warning: out of memory: {cause}; Sho-en {} is aborted", culprit.0));

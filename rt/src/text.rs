@@ -171,45 +171,68 @@ impl syntax::Terms for Front<'_> {
     }
 }
 
-/// Appends the text of a term. A cyclic term is refused, unless the options cut it short.
-pub fn write(term: Term, options: &WriteOptions, out: &mut Vec<u8>) -> Result<(), Stop> {
+/// The text of a term, or `None` if it is longer than the options allow. A cyclic term is refused,
+/// unless the options cut it short.
+pub fn write(heap: &Heap, term: Term, options: &WriteOptions) -> Result<Option<Vec<u8>>, Stop> {
     // PDSS writes an unbound variable only for debugging, and then as its tracer does.
     let naming =
         if options.style == syntax::Style::Pdss { Naming::Marked } else { Naming::Numbers };
     let terms = WatchedTerms {
         terms: HeapTerms::new(naming),
         whole: term,
-        max_length: options.max_length,
+        options,
         elements: Cell::new(0),
+        heap_elements: heap.used_bytes() as usize,
         is_cyclic: OnceCell::new(),
+        is_too_long: OnceCell::new(),
     };
-    syntax::write_term(out, &terms, term, options);
+    let mut text = Vec::new();
+    syntax::write_term(&mut text, &terms, term, options);
+    let is_too_long = text.len() > options.max_bytes || terms.is_too_long.get() == Some(&true);
     match terms.is_cyclic.get() {
         Some(true) => Err(Stop::range("a cyclic term cannot be written")),
-        _ => Ok(()),
+        _ => Ok((!is_too_long).then_some(text)),
     }
 }
 
 /// Shows one term to the writer, and ends the walk if it grows long and the term is cyclic. Limits
 /// on depth and length are no protection, since the text can grow with a power of them.
-struct WatchedTerms {
+///
+/// It also ends the walk of a term that holds its parts so many times over that the text cannot fit.
+struct WatchedTerms<'o> {
     terms: HeapTerms,
     whole: Term,
-    max_length: Option<usize>,
+    options: &'o WriteOptions<'o>,
     elements: Cell<usize>,
+    /// The most elements that the heap can hold. A walk that sees more is seeing some again.
+    heap_elements: usize,
     is_cyclic: OnceCell<bool>,
+    is_too_long: OnceCell<bool>,
 }
 
-impl syntax::Terms for WatchedTerms {
+impl WatchedTerms<'_> {
+    fn must_stop(&self) -> bool {
+        let &WriteOptions { max_length, max_depth, max_bytes, .. } = self.options;
+        let patience = if max_length.is_some() { MAX_CYCLIC_ELEMENTS } else { SUSPICIOUS_ELEMENTS };
+        if self.elements.get() <= patience {
+            return false;
+        }
+        let is_whole = max_length.is_none() && max_depth.is_none();
+        *self.is_cyclic.get_or_init(|| is_cyclic(self.whole))
+            || is_whole
+                && self.elements.get() > self.heap_elements
+                && *self.is_too_long.get_or_init(|| count_structures(self.whole) > max_bytes)
+    }
+}
+
+impl syntax::Terms for WatchedTerms<'_> {
     type Term = Term;
 
     fn view(&self, term: Term) -> syntax::View<'_, Term> {
-        let patience =
-            if self.max_length.is_some() { MAX_CYCLIC_ELEMENTS } else { SUSPICIOUS_ELEMENTS };
-        if self.elements.get() > patience && *self.is_cyclic.get_or_init(|| is_cyclic(self.whole)) {
+        if self.must_stop() {
             return syntax::View::Integer(0);
         }
-        let view = self.terms.top(term, self.max_length);
+        let view = self.terms.top(term, self.options.max_length);
         let elements = match &view {
             syntax::View::Compound(_, parts) | syntax::View::Vector(parts) => parts.len(),
             syntax::View::String(text) | syntax::View::Variable(text) => text.len(),
@@ -218,6 +241,38 @@ impl syntax::Terms for WatchedTerms {
         self.elements.update(|count| count + 1 + elements);
         view
     }
+}
+
+/// How many structures the text of a term shows, each in a byte at least. The term must not be
+/// cyclic. A part that it holds many times is opened once.
+fn count_structures(whole: Term) -> usize {
+    let mut counts: FxHashMap<Address, usize> = FxHashMap::default();
+    let known = |counts: &FxHashMap<Address, usize>, term: Term| match term.view() {
+        View::List(..) | View::Functor(..) | View::Vector(_) => {
+            counts.get(&term.resolve().address()).copied()
+        }
+        _ => Some(0),
+    };
+    // A term stays on the stack until its parts have been counted.
+    let mut pending = vec![whole];
+    while let Some(&term) = pending.last() {
+        let parts = match term.view() {
+            _ if known(&counts, term).is_some() => {
+                pending.pop();
+                continue;
+            }
+            View::List(head, tail) => vec![head, tail],
+            View::Functor(_, arguments) => arguments.iter().collect(),
+            View::Vector(vector) => vector.elements(),
+            _ => Vec::new(),
+        };
+        let add = |sum: usize, &part: &Term| Some(sum.saturating_add(known(&counts, part)?));
+        match parts.iter().try_fold(1, add) {
+            Some(count) => _ = counts.insert(term.resolve().address(), count),
+            None => pending.extend(parts),
+        }
+    }
+    known(&counts, whole).unwrap_or(0)
 }
 
 /// Puts a term that was read on the heap. `variable` gives the term for each occurrence of a

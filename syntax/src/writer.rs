@@ -94,6 +94,8 @@ pub struct WriteOptions<'a> {
     pub max_depth: Option<usize>,
     /// How many elements of a list, vector or compound to write before `...`.
     pub max_length: Option<usize>,
+    /// The writer stops, in the middle of the term, once its output is longer than this.
+    pub max_bytes: usize,
     /// How to write the terms that stand for variables.
     pub variables: VariableStyle,
     /// Whether floats have the precision of 32 bits.
@@ -109,6 +111,7 @@ impl<'a> WriteOptions<'a> {
             quoted: true,
             max_depth: None,
             max_length: None,
+            max_bytes: usize::MAX,
             variables: VariableStyle::Plain,
             single_floats: false,
         }

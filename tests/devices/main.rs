@@ -2,6 +2,8 @@
 
 mod closing;
 mod ending;
+mod endless;
+mod lingering;
 #[path = "../support/mod.rs"]
 mod support;
 mod waiting;

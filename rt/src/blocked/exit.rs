@@ -48,7 +48,9 @@ pub(super) fn is_worth_waiting_for(event: Event) -> bool {
 /// Whether a goal that is no merger may be needed to bring a message to its device.
 fn serves_streams(goal: Goal) -> bool {
     match goal.code().kind {
-        CodeKind::Service => matches!(Service::of(goal), Service::Signal | Service::Lease),
+        CodeKind::Service => {
+            matches!(Service::of(goal), Service::Signal | Service::Lease | Service::Overflow)
+        }
         _ => goal.code().is_library(),
     }
 }

@@ -14,9 +14,12 @@ use kl1c_syntax::{ClauseScanner, Dialect};
 use socket2::SockRef;
 
 use super::output::Output;
+use super::unix;
 use super::wait::{self, Direction, Event, Wait};
 
 const CHUNK_BYTES: usize = 32 << 10;
+/// How much one operation reads before it lets other goals run.
+pub(super) const TURN_BYTES: usize = 1 << 20;
 /// The most input to throw away at once, since its sender may never stop.
 const MAX_REFUSED_BYTES: u64 = 8 << 20;
 
@@ -27,6 +30,8 @@ pub(super) enum Stall {
     Blocked(Wait),
     /// It failed, for the reason given.
     Failed(String),
+    /// A buffer of input or of output has passed its limit.
+    Overflow(Direction),
 }
 
 impl Stall {
@@ -88,11 +93,17 @@ pub(super) struct Channel {
     has_ended: bool,
     /// How many reads the file has answered.
     fills: u64,
+    /// How much has been read since input was last consumed, or other goals had a turn.
+    turn_bytes: usize,
+    /// How much input has been thrown away.
+    refused_bytes: u64,
     lines: i64,
     output: Output,
     /// How many writes the file has taken.
     writes: u64,
     buffer_bytes: usize,
+    /// The most input, or output, that it may hold.
+    max_bytes: Option<usize>,
 }
 
 impl Channel {
@@ -124,6 +135,30 @@ impl Channel {
 
     pub(super) fn is_standard(&self) -> bool {
         self.origin == Origin::Standard
+    }
+
+    /// Whether it is a socket that no other process has.
+    pub(super) fn is_own_socket(&self) -> bool {
+        self.origin == Origin::Socket && !self.is_shared
+    }
+
+    /// Whether it is such a socket, and has been given any output.
+    pub(super) fn may_linger(&self) -> bool {
+        self.is_own_socket() && (self.writes > 0 || self.has_output())
+    }
+
+    /// How much of the output that has been written a reset would destroy. In the Unix domain there
+    /// is none, since a write puts it in the peer's hands.
+    pub(super) fn undelivered_bytes(&self) -> usize {
+        let Some(file) = self.file().filter(|_| self.may_linger()) else { return 0 };
+        match unix::send_queue_bytes(file) {
+            1.. if SockRef::from(file).local_addr().is_ok_and(|address| address.is_unix()) => 0,
+            bytes => bytes,
+        }
+    }
+
+    pub(super) fn refused_bytes(&self) -> u64 {
+        self.refused_bytes
     }
 
     pub(super) fn is_slow(&self) -> bool {
@@ -179,6 +214,16 @@ impl Channel {
 
     pub(super) fn set_buffer_bytes(&mut self, bytes: usize) {
         self.buffer_bytes = bytes;
+    }
+
+    pub(super) fn set_max_bytes(&mut self, bytes: usize) {
+        self.max_bytes = Some(bytes);
+    }
+
+    /// Drops the input that is pending, and reads no more.
+    pub(super) fn cut_off(&mut self) {
+        (self.input, self.consumed) = (Vec::new(), 0);
+        (self.search, self.has_ended) = (Search::None, true);
     }
 
     /// The next byte, if there is one, which stays unread.
@@ -256,9 +301,10 @@ impl Channel {
     }
 
     /// Adds a byte to the input, and says whether a whole clause is then pending.
-    pub(super) fn feed(&mut self, byte: u8, dialect: Dialect) -> bool {
+    pub(super) fn feed(&mut self, byte: u8, dialect: Dialect) -> Progress<bool> {
+        self.check_size(self.pending().len(), Direction::In)?;
         self.input.push(byte);
-        self.find_clause(dialect).is_some()
+        Ok(self.find_clause(dialect).is_some())
     }
 
     /// The length of the next clause, if it has all come.
@@ -280,8 +326,27 @@ impl Channel {
         let bytes = &self.input[self.consumed..][..length];
         self.consumed += length;
         self.lines += bytes.iter().filter(|&&byte| byte == b'\n').count() as i64;
-        self.search = Search::None;
+        (self.search, self.turn_bytes) = (Search::None, 0);
         bytes
+    }
+
+    fn check_size(&self, bytes: usize, direction: Direction) -> Progress<()> {
+        match self.max_bytes {
+            Some(most) if bytes > most => Err(Stall::Overflow(direction)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Stalls a read that has gone on for long, so that timers ring and aborts take effect.
+    fn give_way(&mut self) -> Progress<()> {
+        if self.turn_bytes < TURN_BYTES {
+            return Ok(());
+        }
+        self.turn_bytes = 0;
+        // Only a read that waits for input can be found to be garbage, and its sender dropped.
+        let may_wait = matches!(self.origin, Origin::Socket | Origin::Pipe) && !self.has_hung_up;
+        let event = if may_wait { Event::Input(self.descriptor()) } else { Event::Turn };
+        Err(Stall::Blocked(Wait::new(event)))
     }
 
     /// Reads more input. Returns false at the end.
@@ -291,6 +356,8 @@ impl Channel {
             return Ok(false);
         }
         self.send_what_fits()?;
+        self.check_size(self.pending().len(), Direction::In)?;
+        self.give_way()?;
         self.input.drain(..std::mem::take(&mut self.consumed));
         let mut chunk = [0; CHUNK_BYTES];
         let length = match self.read_at_once(&mut chunk) {
@@ -304,6 +371,7 @@ impl Channel {
         };
         self.input.extend_from_slice(&chunk[..length]);
         self.fills += 1;
+        self.turn_bytes += length;
         self.has_ended = length == 0;
         Ok(length > 0)
     }
@@ -328,7 +396,9 @@ impl Channel {
                 false
             }
             (Origin::Pipe | Origin::Socket, Some(file)) if !self.is_shared => {
-                let refused = io::copy(&mut file.take(MAX_REFUSED_BYTES), &mut io::sink());
+                let mut input = file.take(MAX_REFUSED_BYTES);
+                let refused = io::copy(&mut input, &mut io::sink());
+                self.refused_bytes += MAX_REFUSED_BYTES - input.limit();
                 refused.map_or_else(|error| is_transient(&error), |it| it == MAX_REFUSED_BYTES)
             }
             _ => false,
@@ -337,8 +407,7 @@ impl Channel {
 
     /// Sends the end of file on a socket that stays open for input, unless another process has it.
     pub(super) fn end_output(&self) {
-        if let Some(file) = self.file().filter(|_| self.origin == Origin::Socket && !self.is_shared)
-        {
+        if let Some(file) = self.file().filter(|_| self.is_own_socket()) {
             // The peer may have gone already.
             let _ = SockRef::from(file).shutdown(Shutdown::Write);
         }
@@ -361,6 +430,9 @@ impl Channel {
         self.output.extend(bytes);
         if self.output.len() > self.buffer_bytes || self.is_terminal && bytes.contains(&b'\n') {
             self.send_what_fits()?;
+            if !self.hoards_output || self.file.is_none() {
+                self.check_size(self.output.len(), Direction::Out)?;
+            }
         }
         Ok(())
     }

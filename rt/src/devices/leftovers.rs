@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::channel::{Channel, Stall};
+use super::lingering::Lingering;
 use super::opening::{self, Access};
 use super::stream::{SharedChannel, Stream};
 use super::wait::{self, Direction, Wait};
@@ -13,19 +14,29 @@ use super::wait::{self, Direction, Wait};
 const PATIENCE: Duration = Duration::from_secs(10);
 /// How long the end of a run may leave an interrupt, or a named pipe's reader, unnoticed.
 const LATENCY: Duration = Duration::from_millis(50);
+/// The same for the progress of a lingering socket, which the system gives no way to wait for.
+const LINGERING_LATENCY: Duration = Duration::from_millis(5);
+/// So many streams may be left between two regular deliveries, before there is one out of turn.
+const LEAST_CROWD: usize = 8;
 
 /// The streams that have been closed, but whose readers have not yet taken all their output.
 #[derive(Default)]
 pub(super) struct Leftovers {
     streams: Vec<Leftover>,
+    /// How many were left after the last delivery.
+    kept: usize,
     /// Why some output was lost, unless its reader had just gone away.
     failure: Option<String>,
 }
 
 struct Leftover {
     stream: Stream,
-    /// When its reader last took any. `None` if it is waited for however long that takes.
-    progressed_at: Option<Instant>,
+    /// Whether its reader is waited for however long that takes.
+    is_patient: bool,
+    /// When its reader last took any.
+    progressed_at: Instant,
+    /// Present once the system has all the output of a socket, but the peer has not.
+    lingering: Option<Lingering>,
 }
 
 impl Leftovers {
@@ -35,7 +46,11 @@ impl Leftovers {
 
     /// Closes a stream now if its output can be written, and otherwise later.
     pub(super) fn add(&mut self, stream: Stream, is_patient: bool) {
-        let mut leftover = Leftover { stream, progressed_at: (!is_patient).then(Instant::now) };
+        if self.count() >= 2 * self.kept + LEAST_CROWD {
+            self.deliver();
+        }
+        let progressed_at = Instant::now();
+        let mut leftover = Leftover { stream, is_patient, progressed_at, lingering: None };
         if leftover.deliver(&mut self.failure) {
             self.streams.push(leftover);
         }
@@ -44,22 +59,26 @@ impl Leftovers {
     /// Writes what needs no waiting. Returns when to try again, if any is left.
     pub(super) fn deliver(&mut self) -> Option<i64> {
         self.streams.retain_mut(|leftover| leftover.deliver(&mut self.failure));
+        self.kept = self.count();
         (!self.streams.is_empty()).then(Wait::next_retry)
     }
 
-    /// Gives up the streams that need not be waited for.
+    /// Gives up the streams that need not be waited for, and leaves lingering ones to the system.
     pub(super) fn abandon(&mut self) {
-        self.streams.retain(|leftover| leftover.progressed_at.is_none());
+        self.streams.retain(|leftover| leftover.is_patient && leftover.lingering.is_none());
     }
 
     /// In a forked child, which leaves them to its parent.
     pub(super) fn disown(&mut self) {
-        self.channels().for_each(|channel| channel.borrow_mut().share());
+        let channels = self.streams.iter().flat_map(|leftover| leftover.stream.channels());
+        channels.for_each(|channel| channel.borrow_mut().share());
         *self = Leftovers::default();
     }
 
-    fn channels(&self) -> impl Iterator<Item = &SharedChannel> {
-        self.streams.iter().filter_map(|leftover| leftover.stream.output.as_ref())
+    /// The channels that are lingering, or else those that have output in their buffers.
+    fn channels(&self, are_lingering: bool) -> impl Iterator<Item = &SharedChannel> {
+        let chosen = self.streams.iter().filter(move |it| it.lingering.is_some() == are_lingering);
+        chosen.filter_map(|leftover| leftover.stream.channels().last())
     }
 
     /// At the end of a run, writes these and the open streams' output, and gives the first failure.
@@ -78,11 +97,14 @@ impl Leftovers {
                 match output.borrow_mut().write_out() {
                     Err(Stall::Blocked(_)) => stalled.push(output),
                     Err(Stall::Failed(message)) => _ = self.failure.get_or_insert(message),
-                    Ok(()) => {}
+                    _ => {}
                 }
             }
-            stalled.extend(self.channels());
-            let Some(first) = stalled.first() else { break };
+            stalled.extend(self.channels(false));
+            let lingering = self.channels(true).next();
+            let Some(first) = stalled.first().copied().or(lingering) else { break };
+            progressed_at =
+                self.streams.iter().map(|it| it.progressed_at).fold(progressed_at, Instant::max);
             if interrupt.is_some_and(|flag| flag.load(Ordering::Relaxed))
                 || !is_patient && progressed_at.elapsed() > PATIENCE
             {
@@ -97,12 +119,13 @@ impl Leftovers {
             let writers = entries.len();
             // A reader may be this very process, or may not read until it is rid of its own output.
             let streams = open.iter().copied().chain(self.streams.iter().map(|it| &it.stream));
-            for input in streams.filter_map(|stream| stream.input.as_ref()) {
+            for input in streams.filter_map(|it| it.input.as_ref().or(it.whole_connection())) {
                 if input.borrow_mut().refuse_input() {
                     entries.push(entry(input, Direction::In));
                 }
             }
-            wait::any_is_ready(&mut entries, Some(LATENCY));
+            let latency = if lingering.is_some() { LINGERING_LATENCY } else { LATENCY };
+            wait::any_is_ready(&mut entries, Some(latency));
             if entries[..writers].iter().any(|entry| entry.revents != 0) {
                 progressed_at = Instant::now();
             }
@@ -113,27 +136,50 @@ impl Leftovers {
 }
 
 impl Leftover {
-    /// Writes what needs no waiting. Returns whether the stream is to be kept for another try.
+    /// Does what needs no waiting. Returns whether the stream is to be kept for another try.
     fn deliver(&mut self, failure: &mut Option<String>) -> bool {
         if !self.reach_named_pipe() {
             return true;
         }
-        let Some(output) = self.stream.output.clone() else { return false };
+        let is_unfinished = self.write(failure) || self.linger();
+        is_unfinished && (self.is_patient || self.progressed_at.elapsed() < PATIENCE)
+    }
+
+    /// Returns whether some of the buffer is left.
+    fn write(&mut self, failure: &mut Option<String>) -> bool {
+        let Some(output) = &self.stream.output else { return false };
+        let is_whole_connection = self.stream.whole_connection().is_some();
         let mut output = output.borrow_mut();
         let before = output.writes();
-        match output.write_out() {
+        let result = output.write_out();
+        if output.writes() != before {
+            self.progressed_at = Instant::now();
+        }
+        match result {
             Err(Stall::Blocked(_)) => {
-                if output.writes() != before {
-                    self.progressed_at = self.progressed_at.map(|_| Instant::now());
+                // The peer may not read until it is rid of its own output.
+                if is_whole_connection {
+                    output.refuse_input();
                 }
-                return self.progressed_at.is_none_or(|time| time.elapsed() < PATIENCE);
+                return true;
             }
-            Err(Stall::Failed(message)) if self.progressed_at.is_none() || !output.is_slow() => {
+            Err(Stall::Failed(message)) if self.is_patient || !output.is_slow() => {
                 failure.get_or_insert(message);
             }
             _ => {}
         }
         false
+    }
+
+    /// Returns whether closing the descriptor now could lose output that the system holds.
+    fn linger(&mut self) -> bool {
+        let Some(socket) = self.stream.whole_connection() else { return false };
+        let socket = &mut socket.borrow_mut();
+        if let Some(lingering) = &mut self.lingering {
+            return lingering.goes_on(socket, &mut self.progressed_at);
+        }
+        self.lingering = Lingering::begin(socket);
+        self.lingering.is_some()
     }
 
     /// Opens the named pipe that the output is meant for. Returns false if it has no reader yet.

@@ -66,6 +66,7 @@ pub(super) fn run(call: &mut Call, op: DeviceOp) -> Served {
         }
         DeviceOp::Close => {
             call.machine.devices.streams.close(handle)?;
+            call.machine.plan_delivery();
             call.set(1, Term::NIL);
         }
         _ => {
@@ -96,7 +97,11 @@ pub(super) fn await_descriptors<T>(
     call: &mut Call,
     result: io::Result<T>,
 ) -> Served<io::Result<T>> {
-    if call.machine.note_opening(result.as_ref().is_err_and(is_shortage)) {
+    let found_none_free = result.as_ref().is_err_and(is_shortage);
+    if found_none_free && call.machine.devices.close_delivered_leftovers() {
+        return Err(Stall::Blocked(Wait::new(Event::Turn)).into());
+    }
+    if call.machine.note_opening(found_none_free) {
         return Err(Stall::Blocked(Wait::new(Event::Shortage)).into());
     }
     Ok(result)

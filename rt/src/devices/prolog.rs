@@ -10,11 +10,12 @@ use kl1c_syntax::{Dialect, Operators, Style, VariableStyle, WriteOptions};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builder::{Builder, Variables};
-use super::channel::Stall;
+use super::channel::{Stall, TURN_BYTES};
 use super::opening::{self, Access};
 use super::reading::Clause;
 use super::stream::{Handle, Keeper};
 use super::streams::Streams;
+use super::wait::{Event, Wait};
 use super::{Served, bytes, operators, refusal, writing};
 use crate::atom::Atom;
 use crate::builtin::Call;
@@ -23,6 +24,8 @@ use crate::term::{Term, View};
 
 /// The character that stands for the end of a file.
 const END_OF_FILE: u8 = 26;
+/// How many faulty terms one read skips before it lets other goals run.
+const TURN_ERRORS: usize = 256;
 /// The name of the terminal.
 const USER: &[u8] = b"user";
 
@@ -221,9 +224,14 @@ fn query(call: &mut Call, name: Atom) -> Served<Term> {
 fn get(call: &mut Call, input: Handle, is_wanted: impl Fn(u8) -> bool) -> Served<u8> {
     let devices = &mut call.machine.devices;
     let mut channel = devices.streams.input(input)?;
+    let mut skipped = 0;
     while let Some(byte) = channel.get_byte()? {
         if is_wanted(byte) {
             return Ok(byte);
+        }
+        skipped += 1;
+        if skipped == TURN_BYTES {
+            return Err(Stall::Blocked(Wait::new(Event::Turn)).into());
         }
     }
     if !devices.prolog.ended.insert(input) && !devices.prolog.is_lenient {
@@ -234,7 +242,7 @@ fn get(call: &mut Call, input: Handle, is_wanted: impl Fn(u8) -> bool) -> Served
 
 /// Reads the next term that is well formed, and reports those before it.
 fn read(call: &mut Call, input: Handle) -> Served<Term> {
-    loop {
+    for _ in 0..TURN_ERRORS {
         let devices = &mut call.machine.devices;
         let clause = Clause::take(&mut *devices.streams.input(input)?, Dialect::Ghc)?;
         match clause.parse(devices.prolog.operators()) {
@@ -249,4 +257,5 @@ fn read(call: &mut Call, input: Handle) -> Served<Term> {
             }
         }
     }
+    Err(Stall::Blocked(Wait::new(Event::Turn)).into())
 }

@@ -95,7 +95,7 @@ pub(super) fn feed(call: &mut Call, handle: Handle) -> Served {
     let byte = call.integer(1) as u8;
     let streams = &mut call.machine.devices.streams;
     let dialect = streams.get(handle)?.dialect;
-    let is_whole = streams.input(handle)?.feed(byte, dialect);
+    let is_whole = streams.input(handle)?.feed(byte, dialect)?;
     call.set_integer(2, is_whole.into());
     Ok(())
 }

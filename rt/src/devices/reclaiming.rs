@@ -40,7 +40,7 @@ impl Devices {
         let (files, leftovers) =
             (handles.iter().filter(|it| has_file(it)).count(), self.leftovers());
         handles.iter().for_each(|&handle| self.streams.discard(handle));
-        files > self.leftovers() - leftovers
+        files + leftovers > self.leftovers()
     }
 
     /// Whether a stream that is gone still has output to write.
@@ -55,6 +55,13 @@ impl Devices {
     /// Writes what it can of such output. Returns when to try again, if any is left.
     pub(crate) fn deliver_leftovers(&mut self) -> Option<i64> {
         self.streams.leftovers.deliver()
+    }
+
+    /// The same out of turn. Returns whether that has freed a descriptor.
+    pub(super) fn close_delivered_leftovers(&mut self) -> bool {
+        let before = self.leftovers();
+        self.deliver_leftovers();
+        self.leftovers() < before
     }
 
     /// Gives up such output, to free its descriptors.
@@ -76,6 +83,16 @@ impl Devices {
     /// What a read on a stream would wait for.
     pub(crate) fn input_event(&self, handle: Handle) -> Option<Event> {
         self.streams.open_input(handle).map(|input| Event::Input(input.borrow().descriptor()))
+    }
+
+    /// Drops what a stream has read in, and makes its reads meet the end of the input.
+    pub(crate) fn cut_off(&mut self, handle: Handle) {
+        self.streams.open_input(handle).inspect(|input| input.borrow_mut().cut_off());
+    }
+
+    /// The most that one buffer may hold.
+    pub(crate) fn max_buffer_bytes(&self) -> usize {
+        self.streams.max_bytes
     }
 
     /// Makes the reads of a stream meet the end of the input where they would wait.

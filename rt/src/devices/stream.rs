@@ -113,6 +113,12 @@ impl Stream {
         self.input.iter().chain(&self.output)
     }
 
+    /// Its connection, unless the other half of that is still open.
+    pub(super) fn whole_connection(&self) -> Option<&SharedChannel> {
+        let channel = self.channels().next().filter(|it| it.borrow().is_own_socket())?;
+        (Rc::strong_count(channel) == self.channels().count()).then_some(channel)
+    }
+
     pub(super) fn is_in_memory(&self) -> bool {
         self.channels().all(|channel| channel.borrow().file().is_none())
     }

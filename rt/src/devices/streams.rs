@@ -33,6 +33,8 @@ pub(super) struct Streams {
     /// Those that have files of their own.
     files: FxHashSet<Handle>,
     next: Handle,
+    /// The most that one buffer may hold.
+    pub(super) max_bytes: usize,
     pub(super) leftovers: Leftovers,
     /// Whether the program has called `unix:exit`, so that nothing waits for a reader or a writer.
     is_closing_down: bool,
@@ -45,12 +47,13 @@ pub(super) struct Streams {
 }
 
 impl Streams {
-    pub(super) fn new() -> Streams {
+    pub(super) fn new(max_bytes: usize) -> Streams {
         let standard = [
             standard_channel(io::stdin().as_fd(), "standard input"),
             standard_channel(io::stdout().as_fd(), "standard output"),
             standard_channel(io::stderr().as_fd(), "standard error"),
         ];
+        standard.iter().for_each(|channel| channel.borrow_mut().set_max_bytes(max_bytes));
         standard[2].borrow_mut().set_buffer_bytes(0);
         let [input, output, error] = standard.clone().map(Some);
         let open = FxHashMap::from_iter([
@@ -64,6 +67,7 @@ impl Streams {
             by_shoen: BTreeSet::new(),
             files: FxHashSet::default(),
             next: Handle::FIRST,
+            max_bytes,
             leftovers: Leftovers::default(),
             is_closing_down: false,
             pauses: 0,
@@ -100,7 +104,10 @@ impl Streams {
         let handle = self.next;
         self.next.0 += 1;
         stream.keeper = keeper;
-        stream.channels().for_each(|it| it.borrow_mut().hoard_output(self.is_closing_down));
+        for mut channel in stream.channels().map(|channel| channel.borrow_mut()) {
+            channel.hoard_output(self.is_closing_down);
+            channel.set_max_bytes(self.max_bytes);
+        }
         self.by_shoen.extend(keeper.mortal_shoen().map(|id| (id, handle)));
         self.files.extend(stream.has_own_file().then_some(handle));
         self.open.insert(handle, stream);
@@ -281,8 +288,11 @@ impl Streams {
     /// reader that takes nothing for a while.
     pub(super) fn flush_all(&mut self, is_patient: bool) -> Result<(), String> {
         self.show_stdout();
-        let unopened = self.open.iter().filter(|(_, stream)| stream.named_pipe.is_some());
-        for handle in unopened.map(|(&handle, _)| handle).collect::<Vec<_>>() {
+        // These need more than a write: a named pipe must be opened, and a socket may linger.
+        let due = self.open.iter().filter(|(_, stream)| {
+            stream.named_pipe.is_some() || stream.channels().any(|it| it.borrow().may_linger())
+        });
+        for handle in due.map(|(&handle, _)| handle).collect::<Vec<_>>() {
             self.remove(handle, true);
         }
         let open: Vec<&Stream> = self.open.values().collect();

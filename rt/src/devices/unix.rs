@@ -3,7 +3,7 @@
 use std::ffi::{CString, OsStr};
 use std::fs::File;
 use std::io;
-use std::os::fd::{FromRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::time::Duration;
 
 /// The end to read and the end to write, neither of which blocks.
@@ -24,6 +24,14 @@ pub(super) fn poll(entries: &mut [libc::pollfd], timeout: Option<Duration>) -> i
     // SAFETY: The pointer and the length describe a live slice.
     let count = unsafe { libc::poll(entries.as_mut_ptr(), entries.len() as _, milliseconds) };
     usize::try_from(count).map_err(|_| io::Error::last_os_error())
+}
+
+/// How much of what was written to a socket its peer has not acknowledged.
+pub(super) fn send_queue_bytes(socket: &File) -> usize {
+    let mut bytes: libc::c_int = 0;
+    // SAFETY: The request, which sockets call SIOCOUTQ, writes one integer or fails.
+    unsafe { libc::ioctl(socket.as_raw_fd(), libc::TIOCOUTQ, &raw mut bytes) };
+    bytes as usize
 }
 
 /// Gives the child's id to the parent, 0 to the child, or -1.

@@ -29,11 +29,13 @@ pub(crate) enum Event {
     Output(RawFd),
     /// A collection, which may free a descriptor.
     Shortage,
+    /// Nothing. The goal only lets others run before it goes on.
+    Turn,
     /// The end of the run.
     Exit,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) enum Direction {
     In,
     Out,

@@ -6,7 +6,9 @@ use kl1c_builtins::{DeviceOp, Numbers};
 use kl1c_syntax::{self as syntax, Operators, Style, Terms};
 use kl1c_syntax::{VariableStyle, WriteOptions};
 
+use super::channel::Stall;
 use super::stream::Handle;
+use super::wait::Direction;
 use super::{Served, bytes, refusal};
 use crate::builtin::{Call, Stop};
 use crate::compare::is_cyclic;
@@ -55,8 +57,18 @@ pub(super) fn put_term(
     term: Term,
     options: &WriteOptions,
 ) -> Served {
-    let mut text = Vec::new();
-    text::write(term, options, &mut text)?;
+    let text = text::write(&call.machine.heap, term, &within_limit(call, options))?;
+    put_text(call, handle, text)
+}
+
+/// The same options, but the writer stops once the text is more than a buffer may hold.
+fn within_limit<'a>(call: &Call, options: &WriteOptions<'a>) -> WriteOptions<'a> {
+    WriteOptions { max_bytes: call.machine.devices.max_buffer_bytes(), ..*options }
+}
+
+/// Writes the text of a term, which is `None` if the writer has stopped so.
+fn put_text(call: &mut Call, handle: Handle, text: Option<Vec<u8>>) -> Served {
+    let text = text.ok_or(Stall::Overflow(Direction::Out))?;
     Ok(call.machine.devices.streams.output(handle)?.put(&text)?)
 }
 
@@ -80,14 +92,14 @@ fn put_wrapped(call: &mut Call, handle: Handle, term: Term, options: &WriteOptio
     if is_cyclic(term) {
         return Err(Stop::range("a cyclic term cannot be written").into());
     }
-    let mut text = Vec::new();
+    let (mut text, options) = (Vec::new(), within_limit(call, options));
     syntax::write_term(
         &mut text,
         &WrappedTerms(HeapTerms::default()),
         Part::Wrapped(term),
-        options,
+        &options,
     );
-    Ok(call.machine.devices.streams.output(handle)?.put(&text)?)
+    put_text(call, handle, (text.len() <= options.max_bytes).then_some(text))
 }
 
 /// Shows the writer the terms that wrapped terms describe.

@@ -29,7 +29,9 @@ pub fn write_term<T: Terms>(
         Place { priority: CLAUSE_PRIORITY, is_operand: false, next_operator: None, depth: 0 };
     let tasks = vec![Task::Term(term, place)];
     let mut walk = Walk { out, terms, options, tasks, budget, last_byte: None, prefix: None };
-    while let Some(task) = walk.tasks.pop() {
+    while walk.out.len() <= options.max_bytes
+        && let Some(task) = walk.tasks.pop()
+    {
         match task {
             Task::Term(term, place) => walk.term(term, place),
             Task::Tail { tail, written, place } => walk.tail(tail, written, place),
