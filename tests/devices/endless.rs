@@ -59,6 +59,15 @@ fn a_server_outlives_the_job_whose_client_sends_an_endless_term() {
 }
 
 #[test]
+fn a_job_is_blamed_for_a_read_that_has_run_ahead_of_it() {
+    let scratch = program(
+        r#"main :- klicio:klicio([read_open("/dev/zero", normal(S))]), job({ask, {S}}, E, E), show(E).
+           ask(S) :- S = [gett(X)], show(X)@lower_priority."#,
+    );
+    assert_eq!(finish(&mut command(&scratch, "", "--max-heap=8m"), b"").succeeds(), "[]\n");
+}
+
+#[test]
 fn a_timeout_aborts_an_endless_read() {
     let scratch = program(&format!("main :- soon(T), job({{read, {{}}}}, T, E), show(E).{HOGS}"));
     let run = finish(&mut command(&scratch, "", "--max-heap=1g"), b"");

@@ -95,6 +95,8 @@ pub(super) struct Channel {
     fills: u64,
     /// How much has been read since input was last consumed, or other goals had a turn.
     turn_bytes: usize,
+    /// Whether the last read found more input pending than the limit allows.
+    is_overfull: bool,
     /// How much input has been thrown away.
     refused_bytes: u64,
     lines: i64,
@@ -337,6 +339,17 @@ impl Channel {
         }
     }
 
+    /// The goal that waits for a read is blamed if that overflows. But the read may have run ahead of
+    /// that goal, so it first pauses once. Nothing may pause while the run closes down.
+    fn check_pending_input(&mut self) -> Progress<()> {
+        let checked = self.check_size(self.pending().len(), Direction::In);
+        let is_new = !std::mem::replace(&mut self.is_overfull, checked.is_err());
+        match checked {
+            Err(_) if is_new && !self.hoards_output => Err(Stall::Blocked(Wait::retry())),
+            checked => checked,
+        }
+    }
+
     /// Stalls a read that has gone on for long, so that timers ring and aborts take effect.
     fn give_way(&mut self) -> Progress<()> {
         if self.turn_bytes < TURN_BYTES {
@@ -356,7 +369,7 @@ impl Channel {
             return Ok(false);
         }
         self.send_what_fits()?;
-        self.check_size(self.pending().len(), Direction::In)?;
+        self.check_pending_input()?;
         self.give_way()?;
         self.input.drain(..std::mem::take(&mut self.consumed));
         let mut chunk = [0; CHUNK_BYTES];

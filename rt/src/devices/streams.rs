@@ -220,7 +220,8 @@ impl Streams {
 
     pub(super) fn set_closing_down(&mut self, is_closing_down: bool) {
         self.is_closing_down = is_closing_down;
-        self.outputs().for_each(|output| output.borrow_mut().hoard_output(is_closing_down));
+        let channels = self.open.values().flat_map(Stream::channels);
+        channels.for_each(|channel| channel.borrow_mut().hoard_output(is_closing_down));
     }
 
     /// Reads standard input, halting the whole run until it can. `None` means that reading failed.
