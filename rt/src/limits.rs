@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// The stack of a thread that runs goals, where address space is no object, and the least.
 const STACK_BYTES: u64 = 256 << 20;
 const LEAST_STACK_BYTES: u64 = 8 << 20;
+const LEAST_DEPTH_BYTES: u64 = 256 << 10;
 /// What a limit on mappings must leave for all but the heaps and the stacks.
 const MAPPED_OVERHEAD_BYTES: u64 = 48 << 20;
 /// The most that a control group's limit must leave for stacks and code.
@@ -84,6 +85,12 @@ pub(crate) fn is_address_space_limited() -> bool {
 pub(crate) fn stack_bytes(workers: usize) -> u64 {
     let limit = LIMITS.address_space.into_iter().chain(LIMITS.data).min().unwrap_or(u64::MAX);
     (limit / 8 / workers as u64).clamp(LEAST_STACK_BYTES, STACK_BYTES)
+}
+
+/// How much of its stack a recursion may fill before it is unwound into goal records.
+pub(crate) fn depth_bytes(workers: usize) -> u64 {
+    let resident = LIMITS.cgroup.unwrap_or(u64::MAX) / 32 / workers as u64;
+    (stack_bytes(workers) / 8).min(resident.max(LEAST_DEPTH_BYTES))
 }
 
 /// The most that each worker keeps writable for what compiled code allocates without asking.

@@ -12,6 +12,9 @@ use super::channel::Channel;
 const SILENCE: Duration = Duration::from_millis(500);
 /// The longest that it may go on so, once it has received everything.
 const LAST_WORDS: Duration = Duration::from_secs(2);
+/// How long a peer may neither read nor send. It may be waiting for this process to end, so the rest
+/// is then left to the system, which delivers it unless the peer sends after all.
+const MUTE_PATIENCE: Duration = Duration::from_secs(5);
 /// A peer that has stalled is looked at ever less often, down to once in this time.
 const LONGEST_REST: Duration = Duration::from_secs(1);
 
@@ -53,7 +56,7 @@ impl Lingering {
         }
         let stalled = now - *progressed_at;
         self.next_look = now + (stalled / 8).min(LONGEST_REST);
-        undelivered > 0
+        undelivered > 0 && (refused > 0 || stalled < MUTE_PATIENCE)
             || stalled < LAST_WORDS && self.heard_at.is_some_and(|time| now - time < SILENCE)
     }
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::ticks::Ticks;
 use crate::layout::{FUEL_UNIT, WORD_BYTES};
-use crate::limits::{reserve_bytes, stack_bytes};
+use crate::limits::{depth_bytes, reserve_bytes, stack_bytes};
 use crate::machine::Machine;
 use crate::options::Options;
 
@@ -19,8 +19,6 @@ const STRESS_REFILL: i64 = 6;
 pub(super) const SLICE: i64 = 1 << 20;
 /// Under the fair schedule, the time between two ticks counts as at least so many reductions.
 const LEAST_PER_TICK: i64 = SLICE / 32;
-/// A recursion that fills more than one part in so many of the stack is unwound into goal records.
-const STACK_PARTS: u64 = 8;
 /// The least stack that a call takes.
 const MIN_FRAME_BYTES: u64 = 16;
 /// What a frame may take beyond the compiler's bound, for a call that passes through the runtime.
@@ -65,7 +63,7 @@ impl Fuel {
             ticked_at: 0,
             collected_at: 0,
             stack_base: 0,
-            depth_bytes: stack_bytes(options.worker_count()) / STACK_PARTS,
+            depth_bytes: depth_bytes(options.worker_count()),
             interrupt: None,
         }
     }
@@ -113,8 +111,8 @@ impl Machine {
         let call_bytes = allocation_words.max(1) * WORD_BYTES as u64;
         let workers = self.options.worker_count();
         let calls = (reserve_bytes(workers) / call_bytes).max(4);
-        let frames = stack_bytes(workers) / STACK_PARTS * (STACK_PARTS - 2)
-            / (frame_bytes + RUNTIME_FRAME_BYTES);
+        let frames =
+            (stack_bytes(workers) - 2 * depth_bytes(workers)) / (frame_bytes + RUNTIME_FRAME_BYTES);
         let fuel = &mut self.fuel;
         fuel.refill = fuel.refill.min((calls / 4).min(frames).max(1) as i64);
         // Each frame on the stack may allocate once more when the call that it made returns.
