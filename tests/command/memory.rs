@@ -90,7 +90,10 @@ fn an_idle_holder_is_aborted_and_not_the_job_that_passes_the_limit() {
         main :- job(hoard, {Ready, Go}, _, _), start(Ready, Answer), after(Answer, go, Go), show(Answer).
         hoard(Ready, Go) :- make(450000, [], List), after(List, yes, Ready), hold(Go, List).
         start(yes, Answer) :- job(modest, {Answer}, _, _).
-        modest(Answer) :- make(300000, [], List), after(List, survived, Answer).";
+        modest(Answer) :- make(200000, [], List), keep(List, 3, Answer).
+        keep([_|_], 0, Answer) :- Answer = survived.
+        keep(List, N, Answer) :- list(List), N > 0 |
+            system_control:gc(_, After), after(After, ~(N - 1), M), keep(List, M, Answer).";
     assert_survives(&run(clauses, "8m"), "survived\n", 1);
 }
 

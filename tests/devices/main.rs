@@ -10,6 +10,7 @@ mod waiting;
 
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::process::CommandExt;
 use std::process::{Child, ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::time::Duration;
 
@@ -60,6 +61,14 @@ struct Running {
 
 impl Running {
     fn start(mut command: Command) -> Running {
+        // A test run in the background inherits an ignored SIGINT, and the program would respect that.
+        let heed_interrupt = || {
+            // SAFETY: Setting the default action is allowed between a fork and an exec.
+            unsafe { libc::signal(libc::SIGINT, libc::SIG_DFL) };
+            Ok(())
+        };
+        // SAFETY: The closure makes only that call.
+        unsafe { command.pre_exec(heed_interrupt) };
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let (stdin, stdout) = child.stdin.take().zip(child.stdout.take()).unwrap();
         Running { child, stdin, stdout: BufReader::new(stdout) }
