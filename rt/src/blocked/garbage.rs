@@ -33,10 +33,12 @@ pub(super) struct Garbage {
     /// Whether any Sho-en has been aborted in this run.
     has_aborted: bool,
     is_requested: bool,
-    /// The time, the count of reductions and the rough cost of the last major collection.
+    /// The time and the rough cost of the last major collection.
     collected_at: i64,
-    reductions: i64,
     cost: i64,
+    /// The count of reductions then, unless goals were ready. Those may let go of a stream and make
+    /// no reduction.
+    idle_at: Option<i64>,
     /// How many more openings have had their collection, and now fail if no descriptor is free.
     last_tries: usize,
     /// Whether the last collection was made to free descriptors, and freed none.
@@ -109,7 +111,7 @@ impl Machine {
             Some(time) if garbage.is_pressing => {
                 rested(ABORT_SHARE).max(time + ABORT_DELAY_MICROSECONDS)
             }
-            _ if is_idle && may_find_any && garbage.reductions != self.fuel.reductions() => {
+            _ if is_idle && may_find_any && garbage.idle_at != Some(self.fuel.reductions()) => {
                 rested(IDLE_SHARE)
             }
             _ => return None,
@@ -225,7 +227,7 @@ impl Machine {
             last_tries,
             was_in_vain: is_in_vain && !is_hopeless,
             collected_at: uptime(),
-            reductions: self.fuel.reductions(),
+            idle_at: self.ready.goals().next().is_none().then(|| self.fuel.reductions()),
             cost: COLLECTION_MICROSECONDS + size as i64,
             ..Garbage::default()
         };

@@ -186,7 +186,10 @@ impl Machine {
             }
             self.backlog.end = Some(End::Spent);
         }
-        if !self.backlog.calls_for_turn(&now, is_urgent) || holders.is_empty() {
+        // Holders that only wait again are no reason to put up with a heap that stays over its limit.
+        let is_futile = self.backlog.end == Some(End::Brief)
+            && (self.heap.max_bytes()..=live_bytes).contains(&self.backlog.known.live_bytes);
+        if !self.backlog.calls_for_turn(&now, is_urgent) || holders.is_empty() || is_futile {
             return false;
         }
 
